@@ -1,0 +1,167 @@
+"""A revision's residential histories as arrays: stays, exposure traces, slices and neighbours."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+
+import numpy as np
+
+from qstat_db import limits
+from qstat_db.analyses.job import Context
+from qstat_db.analyses.parameters import CaseControlParameters
+from qstat_db.database.arrays import read_columns
+from qstat_db.database.neighbours import Scope, read_spells, stored_set
+from qstat_db.errors import QstatError
+from qstat_db.prose import count
+from qstat_db.statistics.kernel import Floats, Ints
+from qstat_db.statistics.spells import Periods, Slices, Spells, Stays
+from qstat_db.studies.subjects import Subjects, require_column
+
+_STAYS = f"""
+select is_focus, owner_no, place_no, first_day, end_day, x, y, z
+from qstat_data.stays({Scope.ARGUMENTS}), qstat_data.position(st_x(geom), st_y(geom), %(geographic)s)
+"""
+_TRACES = "qstat_data.traces(%(revision_id)s, %(axis)s, %(latency)s, %(duration)s)"
+_SLICES = (
+    "qstat_data.slices(%(revision_id)s, %(axis)s, daterange(%(from_date)s, %(to_date)s), "
+    "%(exposure)s, %(latency)s, %(duration)s)"
+)
+
+
+@dataclass(frozen=True)
+class Located(Stays):
+    """Stays in order of owner, with their Cartesian positions."""
+
+    position: Floats
+    place_of: Ints  # from a stored place_no to `place`
+
+
+@dataclass(frozen=True)
+class Histories:
+    context: Context
+    scope: Scope
+    subjects: Subjects
+    homes: Located
+    sites: Located
+
+    @classmethod
+    def read(cls, context: Context, scope: Scope) -> "Histories":
+        if scope.axis != "calendar":
+            column = "birth_date" if scope.axis == "age" else "diagnosis_date"
+            require_column(
+                context.connection, scope, column, f"--time-axis {scope.axis} needs it for everyone."
+            )
+        is_focus, *columns = read_columns(
+            context.connection,
+            _STAYS,
+            vars(scope) | {"geographic": context.revision.geographic},
+            **{"is_focus": "?"}
+            | dict.fromkeys(("owner", "place", "first", "end"), "i4")
+            | dict.fromkeys("xyz", "f8"),
+        )
+        if is_focus.all():
+            facts = context.revision.description
+            raise QstatError(
+                f"Nobody has an address in the period asked for. The study runs from {facts['first_date']} "
+                f"until {facts['end_date']}: check --from and --to."
+            )
+        subjects = Subjects.among(context.connection, scope.revision_id, columns[0][~is_focus])
+        everyone = context.revision.description["cases" if scope.cases_only else "people"]
+        if absent := everyone - len(subjects):
+            context.warnings.append(
+                f"{count(absent, 'subject')} left out for having no address in the period."
+            )
+        owner, *rest = (column[~is_focus] for column in columns)
+        homes = _located(subjects.index(owner), *rest)
+        return cls(context, scope, subjects, homes, _located(*(column[is_focus] for column in columns)))
+
+    @property
+    def focus_count(self) -> int:
+        return int(self.context.revision.description["foci"]) if self.scope.axis == "calendar" else 0
+
+    def spells(self, k: int) -> tuple[Spells, Spells]:
+        """The neighbours of people and of foci."""
+        context = self.context
+        set_id = stored_set(context.server, context.connection, self.scope, k, context.jobs, context.progress)
+        context.progress("reading", 0, 1)
+        found = []
+        for stays in (self.homes, self.sites):
+            owner, place, neighbour, first, end = read_spells(
+                context.connection, set_id, foci=stays is self.sites
+            )
+            owner = self.subjects.index(owner) if stays is self.homes else owner
+            found.append(Spells(first, end, owner, stays.place_of[place], self.subjects.index(neighbour)))
+        return found[0], found[1]
+
+    def traces(self, parameters: CaseControlParameters) -> Periods | None:
+        if not parameters.exposure:
+            return None
+        remedy = "--exposure needs it for cases and controls alike."
+        self.subjects.values("diagnosis_date", f"{remedy} Give each control the date of its matched case.")
+        for column, given in (
+            ("latency", parameters.latency),
+            ("exposure_duration", parameters.exposure_duration),
+        ):
+            if given is None:
+                self.subjects.values(column, f"{remedy} Fill it in, or pass --{column.replace('_', '-')}.")
+        query = f"select * from {_TRACES} order by subject_no"
+        number, first, end = read_columns(
+            self.context.connection, query, self._timing(parameters), n="i4", a="i4", b="i4"
+        )
+        ours = np.searchsorted(number, self.subjects.numbers)
+        traces = Periods(first[ours], end[ours])
+        homes = self.homes
+        if not (
+            np.maximum(homes.first, traces.first[homes.owner])
+            < np.minimum(homes.end, traces.end[homes.owner])
+        ).any():
+            raise QstatError(
+                "No exposure trace overlaps its person's addresses. Check the latency, which is in days."
+            )
+        return traces
+
+    def slices(self, parameters: CaseControlParameters) -> Slices:
+        query = f"select * from {_SLICES} order by first_day"
+        columns = dict.fromkeys(("first", "end", "people", "cases"), "i4")
+        return Slices(*read_columns(self.context.connection, query, self._timing(parameters), **columns))
+
+    def _timing(self, parameters: CaseControlParameters) -> dict[str, object]:
+        given = {
+            "exposure": parameters.exposure,
+            "latency": parameters.latency,
+            "duration": parameters.exposure_duration,
+        }
+        return vars(self.scope) | given
+
+
+def read_case_control(context: Context, parameters: CaseControlParameters) -> Histories:
+    scope = Scope(context.revision.revision_id, parameters.time_axis, False, parameters.from_, parameters.to)
+    histories = Histories.read(context, scope)
+    is_case = histories.subjects.is_case
+    if is_case.all():
+        raise QstatError(
+            "There are no controls to compare the cases with. Add controls, or use a case-only analysis: "
+            "`run vesta` or `run interaction`."
+        )
+    if not is_case.any():
+        raise QstatError("No case has an address in the period asked for. Check --from and --to.")
+    return histories
+
+
+def _located(owner: Ints, place: Ints, first: Ints, end: Ints, *xyz: Floats) -> Located:
+    order = np.lexsort((place, *xyz, owner))
+    owner, place, position = owner[order], place[order], np.column_stack(xyz)[order]
+    moved = np.ones(len(owner), np.bool_)
+    moved[1:] = (owner[1:] != owner[:-1]) | (position[1:] != position[:-1]).any(axis=1)
+    shared = place[moved][np.cumsum(moved) - 1]
+    place_of = np.zeros(place.max(initial=0) + 1, np.int32)
+    place_of[place] = shared
+    return Located(first[order], end[order], owner, shared, position, place_of)
+
+
+def period_text(axis: str, first: int, end: int) -> str:
+    """A half-open period in words, naming its last day."""
+    if axis == "calendar":
+        return f"from {limits.FIRST_DATE + timedelta(int(first))} to {limits.FIRST_DATE + timedelta(int(end) - 1)}"
+    if axis == "age":
+        return f"from age {first / 365.25:.1f} to {end / 365.25:.1f}"
+    return f"from {end / 365.25:.1f} to {first / 365.25:.1f} years before diagnosis"

@@ -1,0 +1,179 @@
+"""The null hypothesis that a run's parameters ask for, built from the subjects' details."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from qstat_db.analyses.job import Rows
+from qstat_db.analyses.parameters import CaseControlParameters
+from qstat_db.database.server import one
+from qstat_db.errors import QstatError
+from qstat_db.prose import count, p_text
+from qstat_db.statistics.kernel import Floats
+from qstat_db.statistics.logistic import Fit, NotEstimable, conditional_logistic, logistic
+from qstat_db.statistics.nulls import Null, Strata, Uniform
+from qstat_db.statistics.weighted import ConditionalBernoulli, Sequential
+from qstat_db.studies.subjects import Subjects
+
+MOST_TERMS = 300
+
+SEQUENTIAL_WARNING = (
+    "The sequential weight scheme, as published, under-adjusts and raises false alarms; "
+    "`qstat run q --weights` uses a calibrated one."
+)
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    null: Null
+    summary: list[str]
+    tables: list[Rows] = field(default_factory=list)
+
+
+def hypothesis(subjects: Subjects, parameters: CaseControlParameters, warnings: list[str]) -> Hypothesis:
+    strata, set_names = _strata(subjects, parameters.matched, warnings)
+    within = f" within {count(len(set_names), 'matched set')}" if parameters.matched else ""
+    if not parameters.weights and not parameters.adjust_for:
+        return Hypothesis(Uniform(strata), [f"Null hypothesis: equal risk{within or ' for everyone'}."])
+    if parameters.weights:
+        weights = np.array(subjects.values("weight", "--weights needs a probability for everyone."))
+        _check_weights(weights, subjects, strata, set_names, parameters.weight_scheme, warnings)
+        summary, tables = [f"Null hypothesis: risk as the weights give it{within}."], []
+    else:
+        terms, fit = _regression(subjects, strata, parameters)
+        weights = fit.chances
+        summary = [f"Null hypothesis: risk explained by {', '.join(parameters.adjust_for)}{within}."]
+        summary += _odds_ratios(terms, fit)
+        columns = {"estimate": fit.estimates, "standard_error": fit.standard_errors, "p_value": fit.p_values}
+        tables = [
+            ("model_term", {"term_no": np.arange(len(terms)), "term": np.array(terms, object), **columns})
+        ]
+    if parameters.weight_scheme == "sequential":
+        warnings.append(SEQUENTIAL_WARNING)
+        return Hypothesis(Sequential(strata, weights), summary, list(tables))
+    return Hypothesis(ConditionalBernoulli.build(strata, weights), summary, list(tables))
+
+
+def _strata(subjects: Subjects, matched: bool, warnings: list[str]) -> tuple[Strata, list[str]]:
+    if not matched:
+        has_sets = "select exists (select from qstat_data.subject where revision_id = %s and matched_set is not null)"
+        if one(subjects.connection, has_sets, [subjects.revision_id])[0]:
+            warnings.append(
+                "The study has matched sets, which this run ignores. Pass --matched to respect them."
+            )
+        return Strata.build(subjects.is_case), []
+    names = subjects.values("matched_set", "--matched needs a set for everyone.")
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
+    strata = Strata.build(subjects.is_case, np.array([numbers[name] for name in names]))
+    fixed = int(((strata.cases == 0) | (strata.cases == strata.sizes)).sum())
+    if fixed == len(numbers):
+        raise QstatError(
+            "No matched set has both a case and a control. Give each case's controls its matched_set."
+        )
+    if fixed:
+        warnings.append(
+            f"{count(fixed, 'matched set')} without both a case and a control: their labels never change."
+        )
+    return strata, list(numbers)
+
+
+def _check_weights(
+    weights: Floats,
+    subjects: Subjects,
+    strata: Strata,
+    set_names: list[str],
+    scheme: str,
+    warnings: list[str],
+) -> None:
+    possible, certain = strata.total(weights > 0), strata.total(weights == 1) * (scheme == "conditional")
+    for stratum in np.flatnonzero((possible < strata.cases) | (certain > strata.cases))[:1]:
+        where = f"Matched set {set_names[stratum]!r}" if set_names else "The study"
+        reason = f"only {possible[stratum]:,.0f} with a weight above 0"
+        if certain[stratum] > strata.cases[stratum]:
+            reason = f"{certain[stratum]:,.0f} people with a weight of 1"
+        raise QstatError(
+            f"The weights are impossible. {where} has {count(strata.cases[stratum], 'case')} but {reason}. "
+            "Give each person's probability of being a case."
+        )
+    if contradicted := int((weights == ~subjects.is_case).sum()):
+        warnings.append(
+            f"The weights rule out what was observed for {count(contradicted, 'person')}: "
+            "cases of weight 0 or controls of weight 1."
+        )
+
+
+def _regression(
+    subjects: Subjects, strata: Strata, parameters: CaseControlParameters
+) -> tuple[list[str], Fit]:
+    columns: dict[str, Floats] = {}
+    for name in parameters.adjust_for:
+        columns |= _terms(name, subjects.covariate(name), name in parameters.categorical)
+    informative = ((strata.cases > 0) & (strata.cases < strata.sizes))[strata.of]
+    sets = np.unique(strata.of[informative], return_inverse=True)[1]
+    conditional = parameters.matched and (strata.cases[strata.of][informative] == 1).all()
+    design = np.column_stack(list(columns.values()))[informative]
+    terms = list(columns)
+    if not conditional:
+        # An intercept for each set is unbiased only if the sets are large, as in frequency matching.
+        if parameters.matched and (sets.max() > MOST_TERMS or len(sets) < 20 * (sets.max() + 1)):
+            raise QstatError(
+                "--adjust-for with --matched needs one case in each set, or a few large sets. "
+                "Fit the model elsewhere and pass --weights."
+            )
+        intercepts = (sets[:, None] == np.arange(1, sets.max() + 1)).astype(float)
+        design = np.column_stack([np.ones(len(design)), intercepts, design])
+        terms = ["(intercept)", *(f"(set {n + 2})" for n in range(intercepts.shape[1])), *terms]
+    is_case = subjects.is_case[informative]
+    try:
+        fit = conditional_logistic(design, is_case, sets) if conditional else logistic(design, is_case)
+    except NotEstimable as error:
+        reason = "is constant, or follows from the other covariates or the matching. Leave it out."
+        if error.separates:
+            reason = "separates cases from controls, so its odds ratio is infinite. Merge rare categories, or leave it out."
+        raise QstatError(f"Cannot adjust: {terms[error.term]} {reason}") from None
+    chances = np.full(len(subjects), 0.5)
+    chances[informative] = fit.chances
+    return terms, Fit(fit.estimates, fit.standard_errors, chances)
+
+
+def _terms(name: str, values: list[str], categorical: bool) -> dict[str, Floats]:
+    """A numeric column as it is; any other as indicators against its commonest level."""
+    numbers = {value: _number(value) for value in set(values)}
+    words = sorted(value for value, number in numbers.items() if math.isnan(number))
+    if not categorical and not words:
+        return {name: np.array([numbers[value] for value in values])}
+    if not categorical and len(numbers) - len(words) > max(10, len(words)):
+        raise QstatError(
+            f"{name} holds numbers but also {words[0]!r}. Correct that, or pass --categorical {name}."
+        )
+    levels, level_of, sizes = np.unique(values, return_inverse=True, return_counts=True)
+    if not 1 < len(levels) <= MOST_TERMS:
+        raise QstatError(
+            f"Cannot adjust: {name} has {count(len(levels), 'level')}. It needs from 2 to {MOST_TERMS}."
+        )
+    return {
+        f"{name}[{level}]": (level_of == n).astype(float)
+        for n, level in enumerate(levels)
+        if n != sizes.argmax()
+    }
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text) if math.isfinite(float(text)) and "_" not in text else math.nan
+    except ValueError:
+        return math.nan
+
+
+def _odds_ratios(terms: list[str], fit: Fit) -> list[str]:
+    lines = []
+    for term, estimate, error, p in zip(terms, fit.estimates, fit.standard_errors, fit.p_values, strict=True):
+        if not term.startswith("("):
+            ratio, low, high = np.exp(
+                np.minimum([estimate, estimate - 1.96 * error, estimate + 1.96 * error], 700)
+            )
+            lines.append(
+                f"  {term}: odds ratio {ratio:.3g} (95% interval {low:.3g} to {high:.3g}), {p_text(p)}."
+            )
+    return lines

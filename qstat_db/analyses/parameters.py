@@ -1,0 +1,86 @@
+"""The parameters that analyses share. Nothing here may import NumPy: `qstat --help` reads it."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from qstat_db import limits
+from qstat_db.errors import ParameterError
+from qstat_db.options import Options, option
+
+LARGEST_SEED = 2**63 - 1
+
+
+@dataclass(frozen=True)
+class RunParameters(Options):
+    permutations: int = option(
+        999, "integer", "Monte Carlo replicates.", minimum=1, maximum=limits.PERMUTATIONS
+    )
+    seed: int | None = option(
+        None,
+        "integer",
+        "Repeats a run exactly. Without one, a seed is drawn and stored.",
+        minimum=0,
+        maximum=LARGEST_SEED,
+    )
+    alpha: float = option(
+        0.05, "number", "The level at which a result counts as significant.", minimum=1e-9, maximum=0.5
+    )
+    from_: date | None = option(None, "date", "The first day to analyse.")
+    to: date | None = option(None, "date", "The day after the last to analyse. Open addresses close here.")
+    jobs: int | None = option(
+        None,
+        "integer",
+        "Threads and connections to use; by default the cores, up to 8.",
+        minimum=1,
+        maximum=limits.JOBS,
+    )
+
+    def __post_init__(self) -> None:
+        if self.from_ and self.to and self.from_ >= self.to:
+            raise ParameterError(
+                f"--from {self.from_} must come before --to {self.to}, which is not itself analysed."
+            )
+
+
+@dataclass(frozen=True)
+class CaseControlParameters(RunParameters):
+    """Who counts when, and the null hypothesis."""
+
+    exposure: bool = option(False, "flag", "Count people only during their exposure traces.")
+    latency: int | None = option(
+        None, "duration", "One latency for everyone, such as 10y. Implies --exposure."
+    )
+    exposure_duration: int | None = option(
+        None, "duration", "One exposure duration for everyone. Implies --exposure.", minimum=1
+    )
+    time_axis: str = option(
+        "calendar",
+        "choice",
+        "What it means to be there at the same time.",
+        choices=("calendar", "age", "before-diagnosis"),
+    )
+    matched: bool = option(False, "flag", "Permute within each matched_set.")
+    weights: bool = option(False, "flag", "Take each person's chance of being a case from the weight column.")
+    weight_scheme: str = option(
+        "conditional",
+        "choice",
+        "sequential is the published scheme, which raises false alarms.",
+        choices=("conditional", "sequential"),
+    )
+    adjust_for: tuple[str, ...] = option(
+        (), "text", "Covariates from which a logistic regression gives the weights."
+    )
+    categorical: tuple[str, ...] = option((), "text", "Those of the covariates whose numbers are only codes.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.latency is not None or self.exposure_duration is not None:
+            object.__setattr__(self, "exposure", True)
+        if self.weights and self.adjust_for:
+            raise ParameterError("--weights and --adjust-for both give weights. Choose one.")
+        if self.weight_scheme == "sequential" and (self.matched or not (self.weights or self.adjust_for)):
+            raise ParameterError(
+                "--weight-scheme sequential needs --weights or --adjust-for, and excludes --matched."
+            )
+        if stray := [name for name in self.categorical if name not in self.adjust_for]:
+            raise ParameterError(f"--categorical {stray[0]} must also be named in --adjust-for.")

@@ -1,0 +1,162 @@
+"""The one path of every run: record it, read, compute, and write all results in one transaction."""
+
+import importlib
+import secrets
+import time
+from collections.abc import Iterable
+from contextlib import closing, suppress
+from dataclasses import dataclass, field, replace
+
+import psycopg
+from psycopg.types.json import Jsonb
+
+from qstat_db.analyses.job import Context, Job
+from qstat_db.analyses.parameters import RunParameters
+from qstat_db.analyses.registry import Analysis
+from qstat_db.database import locks
+from qstat_db.database.arrays import write_columns
+from qstat_db.database.server import Connection, Server, explained, one
+from qstat_db.errors import QstatError
+from qstat_db.progress import Progress
+from qstat_db.statistics.permutations import Tally, combine
+from qstat_db.studies.attach import refresh
+from qstat_db.studies.revisions import Revision, latest_revision
+from qstat_db.threads import default_jobs, in_order
+from qstat_db.version import VERSION
+
+_SECONDS_BETWEEN_REPORTS = 0.5
+_LOADED_WITH = {"histories": "--details and --histories", "events": "--events", "areas": "--areas"}
+
+
+class Cancelled(QstatError):
+    """The run was cancelled from elsewhere."""
+
+
+@dataclass
+class Tracker:
+    """Times a run's stages, shows its progress in `qstat.run`, and notices when it is cancelled."""
+
+    connection: Connection
+    run_id: int
+    show: Progress
+    seconds: dict[str, float] = field(default_factory=dict)
+    stage: str = "reading"
+    clock: float = field(default_factory=time.monotonic)
+    reported: float = 0.0
+
+    def __call__(self, stage: str, done: int, total: int) -> None:
+        now = time.monotonic()
+        self.seconds[self.stage] = self.seconds.get(self.stage, 0.0) + now - self.clock
+        due = stage != self.stage or now - self.reported > _SECONDS_BETWEEN_REPORTS
+        self.stage, self.clock = stage, now
+        self.show(stage, done, total)
+        if due:
+            self.reported = now
+            self.update("stage = %s, progress = %s", stage, done / total)
+
+    def update(self, assignments: str, *values: object) -> None:
+        query = f"update qstat_data.run set {assignments} where run_id = %s and status = 'running'"
+        if not self.connection.execute(query, [*values, self.run_id]).rowcount:
+            raise Cancelled(f"Run {self.run_id} was cancelled.")
+
+
+def run_here(
+    server: Server,
+    connection: Connection,
+    analysis: Analysis,
+    study: str,
+    parameters: RunParameters,
+    show: Progress,
+) -> int:
+    """Carry out a run in this process, and return its ID."""
+    study_id = latest_revision(connection, study).study_id
+    locks.take(connection, locks.Lock.STUDY, study_id, shared=True)
+    parameters = replace(
+        parameters, seed=secrets.randbits(31) if parameters.seed is None else parameters.seed
+    )
+    with connection.transaction():  # the lock must be there before anyone sees the row
+        run_id: int = one(
+            connection,
+            "insert into qstat_data.run (study_id, analysis, status, parameters, seed, version, started_at) "
+            "values (%s, %s, 'running', %s, %s, %s, now()) returning run_id",
+            [study_id, analysis.name, Jsonb(parameters.as_json()), parameters.seed, VERSION],
+        ).run_id
+        locks.take(connection, locks.Lock.RUN, run_id)
+    tracker = Tracker(connection, run_id, show)
+    try:
+        with explained():
+            tracker("reading", 0, 1)
+            revision = refresh(connection, study)
+            tracker.update("revision_id = %s", revision.revision_id)
+            context, job = prepare(server, tracker, analysis, revision, parameters)
+            finish(context, job, compute(context, job, range(job.blocks)), tracker)
+    except BaseException as error:
+        record_failure(server, run_id, error)
+        raise
+    return run_id
+
+
+def prepare(
+    server: Server, tracker: Tracker, analysis: Analysis, revision: Revision, parameters: RunParameters
+) -> tuple[Context, Job]:
+    if revision.kind not in analysis.kinds:
+        raise QstatError(
+            f"Study {revision.study!r} holds {revision.kind}, and `{analysis.name}` needs "
+            f"{' or '.join(analysis.kinds)}. Load a study with {_LOADED_WITH[analysis.kinds[0]]}."
+        )
+    assert parameters.seed is not None
+    context = Context(
+        server, tracker.connection, revision, parameters.seed, parameters.jobs or default_jobs(), tracker
+    )
+    context.warnings.extend(revision.warnings)
+    if parameters.permutations and 1 / (1 + parameters.permutations) > parameters.alpha:
+        context.warnings.append(
+            f"With {parameters.permutations:,} permutations no permutation p-value can reach alpha = "
+            f"{parameters.alpha:g}. Use at least {round(1 / parameters.alpha) - 1:,}."
+        )
+    return context, importlib.import_module(analysis.module).prepare(context, parameters)
+
+
+def compute(context: Context, job: Job, blocks: range) -> Tally:
+    def reported(tallies: Iterable[Tally]) -> Iterable[Tally]:
+        context.progress("permutations", 0, max(len(blocks), 1))
+        for done, tally in enumerate(tallies, 1):
+            context.progress("permutations", done, len(blocks))
+            yield tally
+
+    with closing(in_order(job.block, blocks, context.jobs)) as tallies:
+        return combine(reported(tallies))
+
+
+def finish(context: Context, job: Job, tally: Tally, tracker: Tracker) -> None:
+    connection = tracker.connection
+    tracker("p-values", 0, 1)
+    results = job.finish(tally)
+    tracker("writing", 0, 1)
+    with connection.transaction():
+        tracker.update("status = status")  # holds the row, so that a second writer or a cancel must wait
+        for table, columns in results.tables:
+            write_columns(connection, table, {"run_id": tracker.run_id, **columns})
+        if any(table == "cluster" for table, _ in results.tables):
+            connection.execute("select qstat_data.outline_clusters(%s)", [tracker.run_id])
+        tracker("writing", 1, 1)
+        tracker.update(
+            "status = 'done', stage = null, progress = 1, finished_at = clock_timestamp(), "
+            "summary = %s, warnings = %s, seconds = %s",
+            results.summary,
+            list(dict.fromkeys(context.warnings)),
+            Jsonb({stage: round(seconds, 3) for stage, seconds in tracker.seconds.items()}),
+        )
+
+
+def record_failure(server: Server, run_id: int, error: BaseException) -> None:
+    """On a new connection, since the run's own may be what failed."""
+    interrupted = isinstance(error, KeyboardInterrupt | SystemExit)
+    message = str(error) if isinstance(error, QstatError) else f"Unexpected {type(error).__name__}: {error}"
+    with suppress(QstatError, psycopg.Error), closing(server.connect()) as connection:
+        connection.execute("set lock_timeout = '5s'")
+        connection.execute(
+            "update qstat_data.run set status = %s, error = %s, finished_at = now() "
+            "where run_id = %s and status in ('queued', 'running')",
+            ["cancelled" if interrupted else "failed", None if interrupted else message, run_id],
+        )

@@ -1,0 +1,1 @@
+"""`run q`: Jacquez's Q statistics for case-control residential histories."""

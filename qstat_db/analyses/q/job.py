@@ -1,0 +1,106 @@
+"""`run q` from inputs to result rows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qstat_db.analyses.histories import Histories, read_case_control
+from qstat_db.analyses.job import Context, Results, Rows
+from qstat_db.analyses.nulls import Hypothesis, hypothesis
+from qstat_db.analyses.q import summary, tables
+from qstat_db.analyses.q.parameters import QParameters
+from qstat_db.statistics.nulls import Draw, Null, permuted
+from qstat_db.statistics.permutations import Tally, block_count, smallest_p
+from qstat_db.statistics.q.inference import Observation
+from qstat_db.statistics.q.neighbourhood import Neighbourhood, Owners
+from qstat_db.statistics.q.rule import Rule, groups
+
+
+def prepare(context: Context, parameters: QParameters) -> "QJob":
+    histories = read_case_control(context, parameters)
+    assumed = hypothesis(histories.subjects, parameters, context.warnings)
+    observations = {
+        k: Observation.of(near, histories.subjects.is_case, context.seed)
+        for k, near in neighbourhoods(histories, parameters, assumed.null).items()
+    }
+    return QJob(context, parameters, histories, assumed, observations)
+
+
+def neighbourhoods(histories: Histories, parameters: QParameters, null: Null) -> dict[int, Neighbourhood]:
+    traces = histories.traces(parameters)
+    slices = histories.slices(parameters)
+    found = {}
+    for k in sorted(parameters.k):
+        of_people, of_foci = histories.spells(k)
+        if traces:
+            of_people = of_people.while_active(traces, owners_too=True)
+            of_foci = of_foci.while_active(traces, owners_too=False)
+        people = Owners(len(histories.subjects), histories.homes, of_people)
+        foci = Owners(histories.focus_count, histories.sites, of_foci)
+        found[k] = Neighbourhood.build(people, foci, slices, null, histories.context.seed)
+    return found
+
+
+def rule_of(parameters: QParameters) -> Rule:
+    return Rule(parameters.cluster_subject_p, parameters.cluster_local_p, parameters.cluster_cases)
+
+
+@dataclass(frozen=True)
+class QJob:
+    context: Context
+    parameters: QParameters
+    histories: Histories
+    assumed: Hypothesis
+    observations: dict[int, Observation]
+
+    @property
+    def blocks(self) -> int:
+        return block_count(self.parameters.permutations)
+
+    def block(self, number: int) -> Tally:
+        labels, rng = permuted(self.assumed.null, self.context.seed, self.parameters.permutations, number)
+        draw = Draw.of(labels, self.assumed.null, rng)
+        tally = Tally()
+        for k, observation in self.observations.items():
+            part = observation.tally(draw, number)
+            tally.sums.update({f"{k}:{name}": value for name, value in part.sums.items()})
+            tally.draws.update({f"{k}:{name}": value for name, value in part.draws.items()})
+        return tally
+
+    def finish(self, tally: Tally) -> Results:
+        parameters, subjects = self.parameters, self.histories.subjects
+        overall = self._overall(tally)
+        findings, clusters = {}, []
+        for k, observation in self.observations.items():
+            own = Tally(*(_without_prefix(part, f"{k}:") for part in (tally.sums, tally.draws)))
+            findings[k] = observation.conclude(own, parameters.alpha, parameters.correction)
+            life = findings[k].families["subjects"]
+            passes = np.zeros(len(subjects), np.bool_)
+            passes[life.which] = life.p <= parameters.cluster_subject_p
+            local = findings[k].local["local"].stretches
+            clusters += [
+                (k, g) for g in groups(observation.near.people.spells, local, passes, rule_of(parameters))
+            ]
+        clusters.sort(key=lambda found: (-len(found[1].people), -found[1].linked_days))
+        slices = next(iter(self.observations.values())).near.slices
+        rows: list[Rows] = [("q_global", overall), *self.assumed.tables]
+        rows += tables.family_rows(findings, subjects, slices) + tables.cluster_rows(clusters)
+        self.context.warnings.extend(summary.cautions(parameters, self.histories, slices, findings))
+        lines = summary.sentences(parameters, self.histories, slices, overall, findings, clusters)
+        return Results(rows, [lines[0], *self.assumed.summary, *lines[1:]])
+
+    def _overall(self, tally: Tally) -> dict[str, Any]:
+        columns: dict[str, Any] = {"k": np.array(list(self.observations))}
+        for name, owner, prefix in (("q", "", ""), ("q_f", "focus_", "qf_"))[
+            : 1 + bool(self.histories.focus_count)
+        ]:
+            observed = np.concatenate([getattr(seen.measures, name) for seen in self.observations.values()])
+            null = np.array([tally.draws[f"{k}:{name}"] for k in self.observations])
+            columns[f"{owner}case_days"], columns[f"{owner}expected_days"] = observed, null.mean(axis=1)
+            columns[f"{prefix}p_value"], columns[f"{prefix}p_adjusted"] = smallest_p(observed, null)
+        return columns
+
+
+def _without_prefix(arrays: dict[str, Any], prefix: str) -> dict[str, Any]:
+    return {name.removeprefix(prefix): value for name, value in arrays.items() if name.startswith(prefix)}

@@ -1,0 +1,29 @@
+"""What `run q` can be told."""
+
+from dataclasses import dataclass
+
+from qstat_db import limits
+from qstat_db.analyses.parameters import CaseControlParameters
+from qstat_db.options import option
+
+
+@dataclass(frozen=True)
+class QParameters(CaseControlParameters):
+    k: tuple[int, ...] = option(
+        (15,), "integer", "Nearest neighbours; repeat for several.", minimum=1, maximum=limits.K
+    )
+    correction: str = option(
+        "maxt",
+        "choice",
+        "How p_adjusted allows for many tests.",
+        choices=("maxt", "holm", "bh", "by", "storey", "none"),
+    )
+    cluster_subject_p: float = option(
+        0.001, "number", "Sloan's rule: the largest p of Q_i.", minimum=0, maximum=1
+    )
+    cluster_local_p: float = option(
+        0.05, "number", "Sloan's rule: the largest p of Q_it.", minimum=0, maximum=1
+    )
+    cluster_cases: int = option(
+        4, "integer", "Sloan's rule: the fewest cases.", minimum=2, maximum=limits.SUBJECTS
+    )

@@ -1,0 +1,224 @@
+"""The verbs of the command line, as methods with the same parameter names."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, Self, TypeVar
+
+from psycopg.rows import dict_row
+
+from qstat_db.analyses.registry import analysis_named
+from qstat_db.api.run import Run, read_run, read_runs
+from qstat_db.database import schema
+from qstat_db.database.server import Connection, Server, explained, one
+from qstat_db.errors import ParameterError, QstatError
+from qstat_db.progress import Progress, silent
+from qstat_db.simulation.options import SimulationOptions
+from qstat_db.studies import attach, load
+from qstat_db.studies.options import AttachOptions, LoadOptions
+from qstat_db.studies.revisions import Revision, check_name, latest_revision
+
+File = str | PathLike[str]
+Source = TypeVar("Source")
+
+
+class Database:
+    """A qstat database. Each method uses a connection of its own, so there is nothing to close.
+
+    Options take the command line's names with `_` for `-`; `--from` is `from_`.
+    Methods import what only they need, to keep the others quick to start.
+    """
+
+    def __init__(self, db: str | None = None, *, progress: Progress | None = None) -> None:
+        self._server = Server.named(db)
+        self._progress = progress or silent
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        return None
+
+    @contextmanager
+    def _connected(self) -> Iterator[Connection]:
+        with explained(), closing(schema.connect_current(self._server)) as connection:
+            yield connection
+
+    def url(self) -> str:
+        """The address for psql, QGIS or R, without any password. The embedded database is started."""
+        if self._server.cluster:
+            with self._connected():
+                pass
+        return self._server.url
+
+    def upgrade(self) -> str:
+        """Install or upgrade the schema. Returns what it was before: missing, old or current."""
+        from qstat_db.database.upgrade import upgrade
+
+        with explained():
+            return upgrade(self._server)
+
+    def status(self) -> dict[str, Any]:
+        """Where the database is and what state it is in. Starts nothing."""
+        cluster = self._server.cluster
+        facts = {"url": self._server.url, "embedded": bool(cluster)} | (
+            {"home": str(cluster.home)} if cluster else {}
+        )
+        if cluster and not cluster.running():
+            return facts | {"running": False}
+        with explained(), closing(self._server.connect()) as connection:
+            versions = one(
+                connection,
+                "select current_setting('server_version') as postgresql, "
+                "(select extversion from pg_extension where extname = 'postgis') as postgis",
+            )
+            return {**facts, "running": True, **versions._asdict(), "schema": schema.state(connection)}
+
+    def stop(self) -> bool:
+        """Stop the embedded database, and say whether it was running."""
+        if not self._server.cluster:
+            raise ParameterError(
+                "Only the embedded database can be stopped. Leave out --db and unset QSTAT_DB."
+            )
+        return self._server.cluster.stop()
+
+    def uninstall(self) -> None:
+        """Remove the schema, with every study and result."""
+        from qstat_db.database.upgrade import uninstall
+
+        with explained():
+            uninstall(self._server)
+
+    def load(
+        self,
+        study: str,
+        *,
+        details: File | None = None,
+        histories: File | None = None,
+        focus: File | None = None,
+        events: File | None = None,
+        **options: Any,
+    ) -> Revision:
+        """Store files as a study's latest revision. Raises DataError, listing every fault, and stores nothing."""
+        files = _sources(("details", "histories", "focus"), details, histories, focus, events)
+        parsed = LoadOptions.parse(options)
+        with self._connected() as connection:
+            paths = {source: Path(file) for source, file in files.items()}
+            return load.load(connection, study, paths, parsed, self._progress)
+
+    def attach(
+        self,
+        study: str,
+        *,
+        subjects: str | None = None,
+        residences: str | None = None,
+        foci: str | None = None,
+        events: str | None = None,
+        **options: Any,
+    ) -> Revision:
+        """Make a study of tables or views, named as in SQL. Every run takes a fresh snapshot of them."""
+        relations = _sources(("subjects", "residences", "foci"), subjects, residences, foci, events)
+        parsed = AttachOptions.parse(options)
+        with self._connected() as connection:
+            return attach.attach(connection, study, relations, parsed)
+
+    def check(self, study: str) -> Revision:
+        """A study's description and warnings. Attached tables are read and checked afresh."""
+        with self._connected() as connection:
+            return attach.refresh(connection, study)
+
+    def studies(self) -> list[dict[str, Any]]:
+        return self.sql("select * from qstat.study order by study")
+
+    def run(self, analysis: str, study: str, **parameters: Any) -> Run:
+        """Analyse a study's latest data."""
+        chosen = analysis_named(analysis)
+        parsed = chosen.parameters.parse(parameters)
+        with self._connected() as connection:
+            from qstat_db.analyses.pipeline import run_here
+
+            run_id = run_here(self._server, connection, chosen, study, parsed, self._progress)
+            return read_run(self._server, connection, run_id)
+
+    def runs(self, study: str | None = None) -> list[Run]:
+        with self._connected() as connection:
+            if study is None:
+                return read_runs(self._server, connection, "true")
+            if not connection.execute("select from qstat.study where study = %s", [study]).rowcount:
+                latest_revision(connection, study)
+            return read_runs(self._server, connection, "study = %s", study)
+
+    def show(self, run: Run | int) -> Run:
+        """A run as it stands now."""
+        with self._connected() as connection:
+            return read_run(self._server, connection, run)
+
+    def sql(
+        self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None
+    ) -> list[dict[str, Any]]:
+        """The rows of a query. Schema `qstat` is on the search path."""
+        with self._querying() as connection:
+            cursor = connection.cursor(row_factory=dict_row).execute(query, parameters)
+            while cursor.nextset():
+                pass
+            return cursor.fetchall() if cursor.description else []
+
+    def sql_text(self, query: str) -> tuple[list[str], list[list[str | None]]]:
+        """A query's column names, and its rows as PostgreSQL writes them."""
+        with self._querying() as connection:
+            cursor = connection.cursor(row_factory=dict_row).execute(query)
+            while cursor.nextset():
+                pass
+            names, result = [column.name for column in cursor.description or []], cursor.pgresult
+            assert result is not None
+            rows = ([result.get_value(row, n) for n in range(len(names))] for row in range(result.ntuples))
+            return names, [[None if value is None else value.decode() for value in row] for row in rows]
+
+    @contextmanager
+    def _querying(self) -> Iterator[Connection]:
+        with self._connected() as connection:
+            connection.execute(
+                "select set_config('search_path', current_setting('search_path') || ', qstat', false)"
+            )
+            yield connection
+
+    def simulate(
+        self, study: str | None = None, *, output: File | None = None, **options: Any
+    ) -> Revision | None:
+        """Make a synthetic study: loaded under the name `study`, written to the folder `output`, or both."""
+        from qstat_db.simulation.study import simulate, write_files
+
+        if study is None and output is None:
+            raise ParameterError("Name a study to load, or a folder with --output, or both.")
+        parsed = SimulationOptions.parse(options)
+        if study is not None:
+            check_name(study)
+            self._refuse_to_replace_real_data(study)
+        with TemporaryDirectory() as scratch:
+            paths = write_files(simulate(parsed), Path(output or scratch))
+            if study is None:
+                return None
+            paths.pop("planted", None)
+            revision = self.load(study, **paths, srid=4326 if parsed.degrees else None)
+        self.sql("update qstat_data.study set simulated = true where study_id = %s", [revision.study_id])
+        return revision
+
+    def _refuse_to_replace_real_data(self, study: str) -> None:
+        if self.sql("select study from qstat.study where study = %s and not simulated", [study]):
+            raise QstatError(f"Study {study!r} holds data that were not simulated. Choose another name.")
+
+
+def _sources(
+    flags: tuple[str, str, str],
+    people: Source | None,
+    homes: Source | None,
+    foci: Source | None,
+    events: Source | None,
+) -> dict[str, Source]:
+    given = {"subjects": people, "residences": homes, "foci": foci, "events": events}
+    sources = {name: source for name, source in given.items() if source is not None}
+    if set(sources) not in ({"subjects", "residences"}, {"subjects", "residences", "foci"}, {"events"}):
+        raise ParameterError("Give --{} and --{}, perhaps with --{}; or --events alone.".format(*flags))
+    return sources

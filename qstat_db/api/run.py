@@ -1,0 +1,82 @@
+"""A run's record, and the way to its results."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass, field, fields
+from datetime import datetime
+from typing import Any
+
+from psycopg import sql
+from psycopg.rows import dict_row
+
+from qstat_db.analyses.registry import ANALYSES
+from qstat_db.database.schema import connect_current
+from qstat_db.database.server import Connection, Server, explained
+from qstat_db.errors import ParameterError, QstatError
+
+
+@dataclass(frozen=True)
+class Run:
+    """A row of `qstat.run`, as it was when read."""
+
+    run_id: int
+    study: str
+    revision: int | None
+    analysis: str
+    status: str
+    parameters: dict[str, Any]
+    seed: int
+    version: str | None
+    submitted_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    stage: str | None
+    progress: float | None
+    seconds: dict[str, float] | None
+    summary: list[str] | None
+    warnings: list[str] | None
+    error: str | None
+    server: Server = field(repr=False, compare=False)
+
+    @property
+    def views(self) -> tuple[str, ...]:
+        """The views of schema `qstat` in which this kind of run has results."""
+        return ANALYSES[self.analysis].views
+
+    def rows(self, view: str) -> list[dict[str, Any]]:
+        """This run's rows of a result view."""
+        return list(self.iter_rows(view))
+
+    def iter_rows(self, view: str) -> Iterator[dict[str, Any]]:
+        """The same, a few thousand at a time."""
+        if view not in self.views:
+            raise ParameterError(
+                f"A run of {self.analysis} has no view {view!r}. Use one of {', '.join(self.views)}."
+            )
+        query = sql.SQL("select * from {} where run_id = %s").format(sql.Identifier("qstat", view))
+        with (
+            explained(),
+            closing(connect_current(self.server)) as connection,
+            connection.transaction(),
+            connection.cursor("rows", row_factory=dict_row) as cursor,
+        ):
+            cursor.itersize = 5000
+            yield from cursor.execute(query, [self.run_id])
+
+    def as_json(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _COLUMNS}
+
+
+_COLUMNS = [column.name for column in fields(Run) if column.name != "server"]
+
+
+def read_runs(server: Server, connection: Connection, condition: str, *values: object) -> list[Run]:
+    query = f"select {', '.join(_COLUMNS)} from qstat.run where {condition} order by run_id"
+    return [Run(**row._asdict(), server=server) for row in connection.execute(query, values)]
+
+
+def read_run(server: Server, connection: Connection, run: "Run | int") -> Run:
+    run_id = run.run_id if isinstance(run, Run) else run
+    for found in read_runs(server, connection, "run_id = %s", run_id):
+        return found
+    raise QstatError(f"There is no run {run_id}. `qstat runs` lists them.")

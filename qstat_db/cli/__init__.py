@@ -1,0 +1,45 @@
+"""The `qstat` command. Results go to standard output; progress, warnings and errors to standard error."""
+
+import os
+import signal
+import sys
+
+import click
+
+from qstat_db.cli import admin, demo, results, runs, studies
+from qstat_db.cli.commands import db_option
+from qstat_db.cli.output import complain
+from qstat_db.errors import ParameterError, QstatError
+from qstat_db.version import VERSION
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(VERSION, prog_name="qstat-db")
+@db_option
+def qstat() -> None:
+    """Disease-cluster statistics for people who move, inside PostgreSQL. Try `qstat demo`."""
+
+
+for module in (admin, demo, results, runs, studies):
+    for command in module.COMMANDS:
+        qstat.add_command(command)
+
+
+def main() -> None:
+    """Exit with 0 for success, 1 for bad data or a failed run, and 2 for bad usage."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Our own threads share the cores; those of the linear algebra library would only spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        qstat(prog_name="qstat")
+    except QstatError as error:
+        complain(f"Error: {error}")
+        sys.exit(2 if isinstance(error, ParameterError) else 1)
+    except OSError as error:
+        complain(
+            f"Error: cannot use {error.filename or 'a file'}: {error.strerror}. Check the path and the free space."
+        )
+        sys.exit(1)
+    except MemoryError:
+        complain("Error: out of memory. Use a smaller k, fewer --jobs or a larger machine.")
+        sys.exit(1)

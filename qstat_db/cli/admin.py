@@ -1,0 +1,74 @@
+"""`qstat db ...`"""
+
+import click
+
+from qstat_db.cli.commands import database, db_option, json_option
+from qstat_db.cli.output import say, show_json
+
+
+@click.group()
+@db_option
+def db() -> None:
+    """Install, inspect, stop or remove the database."""
+
+
+@db.command()
+@db_option
+def upgrade() -> None:
+    """Install the schema, or bring it up to this release."""
+    with database() as opened:
+        before = opened.upgrade()
+    say(
+        {"missing": "Installed the qstat schema.", "old": "Upgraded the qstat schema."}.get(
+            before, "The qstat schema is up to date."
+        )
+    )
+
+
+@db.command()
+@db_option
+@json_option
+def status(as_json: bool) -> None:
+    """Say where the database is and what state it is in."""
+    with database() as opened:
+        facts = opened.status()
+    if as_json:
+        show_json(facts)
+        return
+    say(
+        *(
+            f"{name}: {({True: 'yes', False: 'no', None: 'not installed'}).get(value, value)}"
+            for name, value in facts.items()
+        )
+    )
+    if facts.get("schema") in ("missing", "old") and not facts["embedded"]:
+        say("Run `qstat db upgrade`.")
+
+
+@db.command()
+@db_option
+def url() -> None:
+    """Print the address, without any password: psql "$(qstat db url)"."""
+    with database() as opened:
+        click.echo(opened.url())
+
+
+@db.command()
+@db_option
+def stop() -> None:
+    """Stop the embedded database. The next command starts it again."""
+    with database() as opened:
+        say("Stopped the embedded database." if opened.stop() else "The embedded database was not running.")
+
+
+@db.command()
+@db_option
+@click.confirmation_option("--yes", prompt="Remove the qstat schema, with every study and result?")
+def uninstall() -> None:
+    """Remove the schema, with every study and result."""
+    with database() as opened:
+        opened.uninstall()
+    say("Removed the qstat schema.")
+
+
+COMMANDS = [db]

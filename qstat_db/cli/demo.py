@@ -1,0 +1,33 @@
+"""`qstat demo`"""
+
+import click
+
+from qstat_db.cli.commands import database, db_option
+from qstat_db.cli.output import say, show_table
+from qstat_db.cli.runs import show_run
+
+_QUERY = """\
+select subject_id, round(q_case_years) as case_years, round(expected_case_years) as expected,
+    p_value, p_adjusted
+from qstat.q_subject where run_id = {run_id}
+order by p_adjusted, q_case_years - expected_case_years desc limit 5"""
+
+
+@click.command()
+@db_option
+def demo() -> None:
+    """Simulate a study with a planted cluster, analyse it, and show what was found."""
+    say(
+        "Simulating 1,500 people over 20 years. In 1981 the 80 who live nearest focus F0 are mostly cases.",
+        "",
+    )
+    with database() as opened:
+        opened.simulate("demo", people=1500, years=20, moves=2, cluster=80, cluster_share=0.9, case_share=0.4)
+        found = opened.run("q", "demo", seed=1)
+    show_run(found)
+    query = _QUERY.format(run_id=found.run_id)
+    say("", "The results are in SQL. The cases who lived most among cases:", "", query, "")
+    show_table(*opened.sql_text(query))
+
+
+COMMANDS = [demo]

@@ -1,0 +1,77 @@
+"""Commands that start and follow runs."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from qstat_db.analyses.registry import ANALYSES, Analysis
+from qstat_db.cli.commands import database, db_option, json_option, options_of, run_argument
+from qstat_db.cli.output import say, show_json, show_records, warn
+
+if TYPE_CHECKING:
+    from qstat_db.api.run import Run
+
+
+def show_run(run: Run, as_json: bool = False) -> None:
+    warn(run.warnings)
+    if as_json:
+        headline = run.views[0]
+        show_json(run.as_json() | {headline: run.rows(headline)} if run.status == "done" else run.as_json())
+        return
+    heading = f"Run {run.run_id}: {run.analysis} on study {run.study!r}"
+    if run.status != "done":
+        where = f" ({run.stage}, {run.progress:.0%})" if run.status == "running" and run.stage else ""
+        say(f"{heading}: {run.status}{where}. {run.error or ''}".strip())
+        return
+    say(
+        f"{heading}, revision {run.revision}, {run.parameters['permutations']:,} permutations, seed {run.seed}.",
+        *run.summary or (),
+        f"Results: run_id = {run.run_id} in qstat.{', '.join(run.views)}.",
+    )
+
+
+def _command(analysis: Analysis) -> click.Command:
+    @click.command(analysis.name, help=analysis.help)
+    @click.argument("study")
+    @options_of(analysis.parameters)
+    @db_option
+    @json_option
+    def command(study: str, as_json: bool, **parameters: Any) -> None:
+        with database() as opened:
+            finished = opened.run(analysis.name, study, **parameters)
+        show_run(finished, as_json)
+
+    return command
+
+
+@click.group(commands=[_command(analysis) for analysis in ANALYSES.values()])
+@db_option
+def run() -> None:
+    """Analyse a study."""
+
+
+@click.command()
+@click.argument("study", required=False)
+@db_option
+@json_option
+def runs(study: str | None, as_json: bool) -> None:
+    """List the runs, of all studies or of one."""
+    with database() as opened:
+        records = [found.as_json() for found in opened.runs(study)]
+    names = ("run_id", "study", "revision", "analysis", "status", "submitted_at", "finished_at")
+    show_records(records, names, as_json, "There are no runs yet. Try `qstat run q STUDY`.")
+
+
+@click.command()
+@run_argument
+@db_option
+@json_option
+def show(run: int, as_json: bool) -> None:
+    """Say what a run found, or how far it has come."""
+    with database() as opened:
+        show_run(opened.show(run), as_json)
+
+
+COMMANDS = [run, runs, show]

@@ -1,0 +1,77 @@
+"""NumPy columns in and out of tables, by binary COPY."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from psycopg import sql
+
+from qstat_db.database.server import Connection
+
+_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
+_TRAILER = b"\xff\xff"
+_ROWS_AT_ONCE = 100_000
+_WIRE_TYPES = {
+    "boolean": "?",
+    "smallint": ">i2",
+    "integer": ">i4",
+    "bigint": ">i8",
+    "double precision": ">f8",
+}
+
+
+def read_columns(connection: Connection, query: str, parameters: Any, **dtypes: str) -> list[NDArray[Any]]:
+    """One array for each column of a query whose values are numbers or booleans, and never null."""
+    chunks = bytearray()
+    with connection.cursor().copy(f"copy ({query}) to stdout (format binary)", parameters) as copy:
+        for chunk in copy:
+            chunks += chunk
+    layout = _layout({name: ">" + dtype for name, dtype in dtypes.items()})
+    rows = np.frombuffer(memoryview(chunks)[len(_HEADER) : -len(_TRAILER)], layout)
+    return [rows[name].astype(dtype) for name, dtype in dtypes.items()]
+
+
+def write_columns(connection: Connection, table: str, columns: Mapping[str, ArrayLike]) -> None:
+    """Append rows to a table of `qstat_data`. A scalar stands for a whole column; None and NaN are null."""
+    arrays = dict(zip(columns, np.broadcast_arrays(*map(np.atleast_1d, columns.values())), strict=True))
+    declared = connection.execute(
+        "select attname, atttypid::regtype::text from pg_attribute where attrelid = %s::regclass",
+        [f"qstat_data.{table}"],
+    )
+    types = {name: kind for name, kind in declared.fetchall() if name in arrays}
+    target = sql.SQL("copy {} ({}) from stdin").format(
+        sql.Identifier("qstat_data", table), sql.SQL(", ").join(map(sql.Identifier, arrays))
+    )
+    if all(types[name] in _WIRE_TYPES and _is_plain(array) for name, array in arrays.items()):
+        with connection.cursor().copy(target + sql.SQL(" (format binary)")) as copy:
+            copy.write(_HEADER)
+            for start in range(0, len(next(iter(arrays.values()))), _ROWS_AT_ONCE):
+                copy.write(_packed({n: a[start : start + _ROWS_AT_ONCE] for n, a in arrays.items()}, types))
+            copy.write(_TRAILER)
+    else:
+        with connection.cursor().copy(target) as copy:
+            for row in zip(*(array.tolist() for array in arrays.values()), strict=True):
+                copy.write_row([None if value != value else value for value in row])
+
+
+def _is_plain(array: NDArray[Any]) -> bool:
+    return array.dtype.kind in "biu" or (array.dtype.kind == "f" and not np.isnan(array).any())
+
+
+def _layout(dtypes: Mapping[str, str]) -> np.dtype[np.void]:
+    """A row on the wire: the number of fields, then each field's length and value."""
+    fields = [("#", ">i2")]
+    for name, dtype in dtypes.items():
+        fields += [(f"#{name}", ">i4"), (name, dtype)]
+    return np.dtype(fields)
+
+
+def _packed(arrays: Mapping[str, NDArray[Any]], types: Mapping[str, str]) -> bytes:
+    layout = _layout({name: _WIRE_TYPES[types[name]] for name in arrays})
+    rows = np.empty(len(next(iter(arrays.values()))), layout)
+    rows["#"] = len(arrays)
+    for name, array in arrays.items():
+        rows[f"#{name}"] = layout[name].itemsize
+        rows[name] = array
+    return rows.tobytes()

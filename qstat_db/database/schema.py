@@ -1,0 +1,72 @@
+"""Whether a database has this release's schema. `upgrade.py` puts it there."""
+
+import hashlib
+from functools import cache
+from pathlib import Path
+from typing import Literal
+
+from qstat_db.database import locks
+from qstat_db.database.server import Connection, Server, one
+from qstat_db.errors import QstatError
+from qstat_db.version import VERSION
+
+State = Literal["missing", "old", "current", "newer"]
+
+_REMEDIES = {
+    "missing": "This database has no qstat schema yet. Run `qstat db upgrade`.",
+    "old": "This database has the qstat schema of an earlier release. Run `qstat db upgrade`.",
+    "newer": f"A later release than {VERSION} has upgraded this database. Install that release of qstat-db.",
+}
+
+
+def shipped(folder: str) -> Path:
+    """`sql` or `migrations`: inside the package in a wheel, beside it in a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    return package / folder if (package / folder).is_dir() else package.parent / folder
+
+
+@cache
+def digest() -> str:
+    files = [*sorted(shipped("migrations").glob("versions/*.py")), *sorted(shipped("sql").glob("*.sql"))]
+    return hashlib.sha256(
+        "".join([VERSION, *(file.read_text("utf-8") for file in files)]).encode()
+    ).hexdigest()
+
+
+def state(connection: Connection) -> State:
+    if one(connection, "select to_regclass('qstat.installation') as name").name is None:
+        return "missing"
+    installed = connection.execute("select version, digest from qstat.installation").fetchone()
+    if installed is None:  # restored without its data
+        return "old"
+    if _numbers(installed.version) > _numbers(VERSION):
+        return "newer"
+    return "current" if installed.digest == digest() else "old"
+
+
+def refuse(found: State) -> QstatError:
+    return QstatError(_REMEDIES[found])
+
+
+def connect_current(server: Server) -> Connection:
+    """A connection to a current schema, which no upgrade can change while it stays open."""
+    connection = server.connect()
+    try:
+        locks.take(connection, locks.Lock.SCHEMA, shared=True)
+        found = state(connection)
+        if found == "current":
+            return connection
+    except BaseException:
+        connection.close()
+        raise
+    connection.close()
+    if server.cluster is None or found == "newer":
+        raise refuse(found)
+    from qstat_db.database.upgrade import upgrade  # Alembic is slow to import
+
+    upgrade(server, reapply=False)
+    return connect_current(server)
+
+
+def _numbers(version: str) -> list[int]:
+    return [int(part) for part in version.split(".")[:3]]

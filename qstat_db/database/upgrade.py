@@ -1,0 +1,102 @@
+"""Installing, upgrading and removing the schema, each in one transaction."""
+
+from contextlib import closing
+
+import psycopg
+import sqlalchemy
+from alembic import command
+from alembic.config import Config
+from psycopg import sql
+from psycopg.rows import namedtuple_row, tuple_row
+
+from qstat_db.database import locks, schema
+from qstat_db.database.binaries import OLDEST_POSTGRESQL
+from qstat_db.database.server import Connection, Server, one
+from qstat_db.errors import QstatError
+from qstat_db.version import VERSION
+
+SCHEMAS = ["qstat", "qstat_data"]
+
+# Views and functions bind to these when they are created, whatever a caller's own path is.
+_PIN_SEARCH_PATH = """
+select set_config('search_path', concat_ws(', ', 'pg_catalog',
+    string_agg(distinct extnamespace::regnamespace::text, ', '), 'pg_temp'), true)
+from pg_extension where extname in ('postgis', 'btree_gist')
+"""
+
+# Whatever lives outside our schemas and would be dropped with them.
+_DEPENDENTS = """
+select distinct dependent.identity
+from pg_depend,
+    pg_identify_object(classid, objid, 0) as dependent,
+    pg_identify_object_as_address(classid, objid, 0) as address,
+    pg_identify_object(refclassid, refobjid, 0) as ours
+where deptype = 'n' and ours.schema = any(%(schemas)s)
+    and coalesce(dependent.schema, address.object_names[1]) <> all(%(schemas)s)
+order by 1
+"""
+
+
+def upgrade(server: Server, *, reapply: bool = True) -> schema.State:
+    """Migrate the tables and reapply `sql/`, once running commands end. Returns the state before."""
+    with closing(server.connect()) as connection:
+        locks.take(connection, locks.Lock.SCHEMA)
+        before = schema.state(connection)
+        if before == "newer":
+            raise schema.refuse(before)
+        if before == "current" and not reapply:
+            return before
+        if connection.info.server_version < OLDEST_POSTGRESQL * 10_000:
+            raise QstatError(f"qstat needs PostgreSQL {OLDEST_POSTGRESQL} or later. Upgrade the server.")
+        connection.autocommit = False
+        connection.row_factory = tuple_row
+        engine = sqlalchemy.create_engine("postgresql+psycopg://", creator=lambda: connection)
+        try:
+            with engine.begin() as transaction:
+                _prepare(connection)
+                config = Config(attributes={"connection": transaction})
+                config.set_main_option(
+                    "script_location", str(schema.shipped("migrations")).replace("%", "%%")
+                )
+                command.upgrade(config, "head")
+                connection.row_factory = namedtuple_row
+                _apply_sql(connection)
+        except sqlalchemy.exc.DBAPIError as error:
+            raise error.orig or error from None
+        finally:
+            engine.dispose()
+    return before
+
+
+def _prepare(connection: Connection) -> None:
+    for extension in ("postgis", "btree_gist"):
+        try:
+            connection.execute(f"create extension if not exists {extension}")
+        except (psycopg.ProgrammingError, psycopg.NotSupportedError, psycopg.errors.UndefinedFile) as error:
+            raise QstatError(
+                f"The database lacks the {extension} extension ({error.diag.message_primary}). "
+                f"Ask its administrator to run: create extension {extension};"
+            ) from None
+    connection.execute(_PIN_SEARCH_PATH)
+    for name in SCHEMAS:
+        # "if not exists" would still need the right to create schemas.
+        if one(connection, "select to_regnamespace(%s)", [name])[0] is None:
+            connection.execute(sql.SQL("create schema {}").format(sql.Identifier(name)))
+
+
+def _apply_sql(connection: Connection) -> None:
+    for file in sorted(schema.shipped("sql").glob("*.sql")):
+        connection.execute(file.read_bytes())
+    connection.execute("delete from qstat_data.installation")
+    connection.execute("insert into qstat_data.installation values (%s, %s)", [VERSION, schema.digest()])
+
+
+def uninstall(server: Server) -> None:
+    """Drop our schemas with every study. The extensions stay: the registry may use them."""
+    with closing(server.connect()) as connection, connection.transaction():
+        locks.take(connection, locks.Lock.SCHEMA)
+        if dependents := connection.execute(_DEPENDENTS, {"schemas": SCHEMAS}).fetchall():
+            names = ", ".join(row.identity.removeprefix('"_RETURN" on ') for row in dependents)
+            raise QstatError(f"Nothing was removed, because these depend on qstat: {names}. Drop them first.")
+        for name in SCHEMAS:
+            connection.execute(sql.SQL("drop schema if exists {} cascade").format(sql.Identifier(name)))

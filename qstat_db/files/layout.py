@@ -1,0 +1,130 @@
+"""The fields that each source has, and how to recognise them among a file's or a table's columns."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Field:
+    """`synonyms` are separated by spaces; an exact `name` wins over them."""
+
+    name: str
+    kind: Literal["id", "flag", "date", "number", "text", "native"]
+    synonyms: str = ""
+    required: bool = False
+
+    def answers_to(self, heading: str) -> bool:
+        return simplified(heading) in map(simplified, [self.name, *self.synonyms.split()])
+
+
+@dataclass(frozen=True)
+class Layout:
+    source: str
+    fields: tuple[Field, ...]
+    keeps_covariates: bool = False
+
+
+@dataclass(frozen=True)
+class Match:
+    """Which column holds each field, and what stands in the way for the others."""
+
+    columns: dict[str, int]
+    faults: dict[str, str]
+
+
+def simplified(heading: str) -> str:
+    """A heading without letter case, punctuation or a unit in brackets."""
+    plain = unicodedata.normalize("NFKC", heading).casefold()
+    return re.sub(r"[\W_]+", "", re.sub(r"(?<=.)[(\[].*[)\]]", "", plain))
+
+
+def match_columns(layout: Layout, headings: Sequence[str], chosen: Mapping[str, str]) -> Match:
+    """Find each field. `chosen` holds the user's choices, by "field" or "source.field"; "" means none."""
+    columns: dict[str, int] = {}
+    faults: dict[str, str] = {}
+    open_fields = []
+    for field in layout.fields:
+        own = chosen.get(f"{layout.source}.{field.name}")
+        choice = chosen.get(field.name) if own is None else own
+        found = _named(headings, choice) if choice else []
+        if found:
+            columns[field.name] = found[0]
+        elif own:
+            faults[field.name] = f"there is no column {own!r}. Correct --column {layout.source}.{field.name}."
+        elif choice != "":
+            open_fields.append(field)
+    for field in open_fields:
+        found = [n for n, name in enumerate(headings) if n not in columns.values() and field.answers_to(name)]
+        found = [n for n in found if simplified(headings[n]) == simplified(field.name)] or found
+        if len(found) == 1:
+            columns[field.name] = found[0]
+        elif found:
+            names = " and ".join(repr(headings[n]) for n in found)
+            faults[field.name] = (
+                f"could be {names}. Remove one, or choose with --column {layout.source}.{field.name}=NAME."
+            )
+    for field in layout.fields:
+        if field.required and field.name not in columns:
+            faults.setdefault(field.name, missing(layout.source, field.name))
+    return Match(columns, faults)
+
+
+def missing(source: str, field: str) -> str:
+    return f"is missing. Add it, or name yours with --column {source}.{field}=NAME."
+
+
+def _named(headings: Sequence[str], name: str) -> list[int]:
+    exact = [n for n, heading in enumerate(headings) if heading == name]
+    return exact or [n for n, heading in enumerate(headings) if heading.casefold() == name.casefold()]
+
+
+_PERSON = (
+    "subject_id subject person_id person patient_id patient participant_id pid individual identifier case_id"
+)
+_DIAGNOSIS = "dod date_of_diagnosis diagnosed diagnosed_on diagnosis dx_date date_dx index_date"
+_X = Field("x", "number", "easting east lon long lng longitude x_coord x_coordinate coord_x point_x", True)
+_Y = Field("y", "number", "northing north lat latitude y_coord y_coordinate coord_y point_y", True)
+_START = Field(
+    "start_date", "date", "start from from_date date_from begin begin_date valid_from moved_in", True
+)
+_END = Field("end_date", "date", "end to to_date date_to until stop stop_date valid_to moved_out", True)
+
+SUBJECTS = Layout(
+    "subjects",
+    (
+        Field("id", "id", _PERSON, True),
+        Field("is_case", "flag", "case case_control case_status case_flag case_or_control"),
+        Field("diagnosis_date", "date", _DIAGNOSIS),
+        Field("birth_date", "date", "dob date_of_birth born birth"),
+        Field("latency", "number", "latency_days"),
+        Field("exposure_duration", "number", "exposure_days exposure_duration_days"),
+        Field("weight", "number", "case_weight case_probability"),
+        Field("matched_set", "text", "match_set match_id matched_set_id set_id pair_id match_group"),
+    ),
+    keeps_covariates=True,
+)
+RESIDENCES = Layout("residences", (Field("id", "id", _PERSON, True), _START, _END, _X, _Y))
+FOCI = Layout(
+    "foci",
+    (
+        Field("id", "id", "focus_id focus name site site_id source_id", True),
+        *(_START, _END, _X, _Y),
+        Field("emission", "number", "emissions"),
+    ),
+)
+EVENTS = Layout(
+    "events",
+    (
+        Field("id", "id", f"event_id {_PERSON}", True),
+        Field("date", "date", f"diagnosis_date event_date onset onset_date {_DIAGNOSIS}", True),
+        *(_X, _Y),
+    ),
+)
+LAYOUTS = {layout.source: layout for layout in (SUBJECTS, RESIDENCES, FOCI, EVENTS)}
+
+# A table may hold these in place of x and y, and of the two dates.
+GEOMETRY = Field("geom", "native", "geometry geography geog the_geom location shape")
+PERIOD = Field("period", "native", "during valid validity date_range")

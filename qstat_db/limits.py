@@ -1,0 +1,19 @@
+"""The sizes that we refuse, all far above real use. docs/limits.md gives the reasons."""
+
+from datetime import date
+
+FILE_BYTES = 500_000_000
+FIELD_CHARACTERS = 10_000
+NAME_CHARACTERS = 200
+SUBJECTS = 2_000_000  # 21 bits in the sort keys of the local statistics
+RESIDENCES = 8_000_000  # 23 bits in the same keys
+K = 500
+SPELLS = 1_000_000_000
+PERMUTATIONS = 9_999_999
+LIST_VALUES = 200
+DURATION_DAYS = 73_050  # 200 years
+JOBS = 64
+
+# Day numbers count from FIRST_DATE and take 18 bits; sql/010_days.sql holds the same bounds.
+FIRST_DATE = date(1800, 1, 1)
+LAST_DATE = date(2199, 12, 31)

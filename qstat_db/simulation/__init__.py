@@ -1,0 +1,1 @@
+"""Synthetic studies, for trying the tool, testing it and measuring it."""

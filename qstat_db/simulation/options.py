@@ -1,0 +1,42 @@
+"""What `simulate` can be told."""
+
+from dataclasses import dataclass
+
+from qstat_db import limits
+from qstat_db.errors import ParameterError
+from qstat_db.options import Options, option
+
+
+@dataclass(frozen=True)
+class SimulationOptions(Options):
+    people: int = option(1000, "integer", "Cases and controls together.", minimum=4, maximum=limits.SUBJECTS)
+    years: int = option(33, "integer", "The length of the study, from 1971.", minimum=1, maximum=100)
+    moves: float = option(5.9, "number", "The mean number of moves of a person.", minimum=0, maximum=100)
+    shared_share: float = option(
+        0.05, "number", "The share of addresses geocoded to their town's centre.", minimum=0, maximum=1
+    )
+    case_share: float = option(
+        0.5, "number", "The share of cases; 1 for a case-only study.", minimum=0.001, maximum=1
+    )
+    cluster: int = option(
+        0, "integer", "Plant a cluster in so many people, the nearest to focus F0 at mid-study.", minimum=0
+    )
+    cluster_share: float = option(
+        0.85, "number", "The share of cases in the planted cluster.", minimum=0, maximum=1
+    )
+    confounding: float = option(
+        1.0, "number", "The odds ratio of smoking, which is commoner in the west.", minimum=0.01, maximum=100
+    )
+    matched: int = option(
+        0, "integer", "Controls for each case, matched on first town and birth year.", minimum=0, maximum=20
+    )
+    degrees: bool = option(False, "flag", "Write longitude and latitude instead of metres.")
+    seed: int = option(1, "integer", "The same seed gives the same study.", minimum=0)
+
+    def __post_init__(self) -> None:
+        if self.cluster > self.people // 2:
+            raise ParameterError("--cluster may take in at most half of --people.")
+        if self.people * (1 + self.moves) > limits.RESIDENCES:
+            raise ParameterError(
+                f"That would be more than {limits.RESIDENCES:,} addresses. Use fewer --people or --moves."
+            )

@@ -1,0 +1,55 @@
+"""Mobile populations in the shape of the Danish study of Sloan et al. (2012).
+
+People live in towns of very unequal size, and move mostly within their town.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qstat_db.simulation.options import SimulationOptions
+
+EXTENT = 300_000  # metres
+_CHANGES_TOWN = 0.3
+
+
+@dataclass(frozen=True)
+class Population:
+    """One entry for each residence, by person and then by date. Days count from the start of the study."""
+
+    days: int
+    person: NDArray[np.int64]
+    first: NDArray[np.int64]
+    end: NDArray[np.int64]
+    town: NDArray[np.int64]
+    point: NDArray[np.float64]
+
+    @property
+    def first_homes(self) -> NDArray[np.int64]:
+        return np.flatnonzero(np.diff(self.person, prepend=-1))
+
+    def nearest(self, point: NDArray[np.float64], day: int, count: int) -> NDArray[np.int64]:
+        present = np.flatnonzero((self.first <= day) & (day < self.end))
+        order = np.argsort(np.hypot(*(self.point[present] - point).T), kind="stable")
+        return self.person[present[order[:count]]]
+
+
+def populate(rng: np.random.Generator, options: SimulationOptions) -> Population:
+    people, days = options.people, int(options.years * 365.25)
+    centres = rng.uniform(0, EXTENT, (max(8, people // 25), 2))
+    share = 1 / np.arange(1, len(centres) + 1)
+    share /= share.sum()
+    enters = np.where(rng.random(people) < 0.85, 0, rng.integers(0, days // 3, people))
+    leaves = days - rng.integers(0, days // 10, people)
+    movers = np.repeat(np.arange(people), rng.poisson(options.moves, people))
+    arrivals = np.concatenate(
+        [np.arange(people) * days + enters, movers * days + rng.integers(enters[movers], leaves[movers])]
+    )
+    person, first = np.divmod(np.unique(arrivals), days)
+    is_last = np.diff(person, append=people) > 0
+    end = np.where(is_last, leaves[person], np.roll(first, -1))
+    new_town = np.roll(is_last, 1) | (rng.random(len(person)) < _CHANGES_TOWN)
+    town = rng.choice(len(centres), new_town.sum(), p=share)[np.cumsum(new_town) - 1]
+    spread = (800 + 20_000 * np.sqrt(share))[town] * (rng.random(len(town)) >= options.shared_share)
+    return Population(days, person, first, end, town, rng.normal(centres[town], spread[:, None]).round(2))

@@ -1,0 +1,121 @@
+"""A synthetic case-control study: a population, who falls ill, and the files that describe them."""
+
+import csv
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qstat_db.errors import QstatError
+from qstat_db.simulation.options import SimulationOptions
+from qstat_db.simulation.population import EXTENT, Population, populate
+
+START = np.datetime64("1971-01-01")
+_FOCI = 5
+_METRES_IN_A_DEGREE = 111_195
+
+Columns = Mapping[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Risks:
+    """What is known of each person before anyone falls ill."""
+
+    smoker: NDArray[np.bool_]
+    born: NDArray[np.int64]
+    weight: NDArray[np.float64]
+    matched_set: NDArray[np.int64] | None
+
+    @classmethod
+    def of(cls, rng: np.random.Generator, population: Population, options: SimulationOptions) -> "Risks":
+        homes = population.first_homes
+        east = population.point[homes, 0]
+        smoker = rng.random(len(homes)) < np.where(east < np.median(east), 0.9, 0.1)
+        born = -rng.integers(1, 30 * 365, len(homes))
+        odds = options.confounding ** (smoker - 0.5) * options.case_share
+        weight = odds / (odds + 1 - options.case_share)
+        if not options.matched:
+            return cls(smoker, born, weight, None)
+        order = np.argsort(np.lexsort((born, population.town[homes])))
+        size = options.matched + 1
+        return cls(smoker, born, weight, np.minimum(order // size, max(len(homes) // size - 1, 0)))
+
+    def fall_ill(
+        self, rng: np.random.Generator, weight: NDArray[np.float64] | None = None
+    ) -> NDArray[np.bool_]:
+        """Each person independently; or one of each matched set, in proportion to the odds."""
+        weight = self.weight if weight is None else weight
+        if self.matched_set is None:
+            return rng.random(len(weight)) < weight
+        time = rng.standard_exponential(len(weight)) * (1 - weight + 1e-12) / (weight + 1e-12)
+        order = np.lexsort((time, self.matched_set))
+        is_case = np.zeros(len(weight), np.bool_)
+        is_case[order[np.diff(self.matched_set[order], prepend=-1) > 0]] = True
+        return is_case
+
+
+def simulate(options: SimulationOptions) -> dict[str, Columns]:
+    """The columns of each file, by its name."""
+    rng = np.random.default_rng(options.seed)
+    population = populate(rng, options)
+    days = population.days
+    foci = population.point[rng.choice(len(population.point), _FOCI)] + rng.normal(0, 200, (_FOCI, 2))
+    risks = Risks.of(rng, population, options)
+    planted = population.nearest(foci[0], days // 2, options.cluster)
+    weight = risks.weight.copy()
+    weight[planted] = options.cluster_share
+    is_case = risks.fall_ill(rng, weight)
+    diagnosed = days - rng.integers(days // 10, days // 4, options.people)
+    ids = np.char.add("P", np.arange(options.people).astype(str))
+    details = {
+        "id": ids,
+        "is_case": is_case.astype(int),
+        "diagnosis_date": START + diagnosed,
+        "birth_date": START + risks.born,
+        "latency": np.full(options.people, days // 6),
+        "exposure_duration": np.full(options.people, days // 3),
+        "weight": risks.weight.round(6),
+        "smoker": np.where(risks.smoker, "yes", "no"),
+        "birth_year": 1971 + risks.born // 365,
+    }
+    if risks.matched_set is not None:
+        details["matched_set"] = risks.matched_set
+    names = np.char.add("F", np.arange(_FOCI).astype(str))
+    files: dict[str, Columns] = {
+        "details": details,
+        "histories": _places(
+            ids[population.person], population.first, population.end, population.point, options
+        ),
+        "focus": _places(names, np.arange(_FOCI) * days // 10, np.full(_FOCI, days), foci, options),
+    }
+    return files | ({"planted": {"id": ids[planted]}} if len(planted) else {})
+
+
+def _places(
+    ids: NDArray[np.str_],
+    first: NDArray[Any],
+    end: NDArray[Any],
+    point: NDArray[Any],
+    options: SimulationOptions,
+) -> Columns:
+    x, y = point.round(2).T
+    if options.degrees:  # about Denmark
+        y = (56 + (y - EXTENT / 2) / _METRES_IN_A_DEGREE).round(7)
+        x = (10 + (x - EXTENT / 2) / _METRES_IN_A_DEGREE / np.cos(np.radians(y))).round(7)
+    return {"id": ids, "start_date": START + first, "end_date": START + end, "x": x, "y": y}
+
+
+def write_files(files: Mapping[str, Columns], folder: Path) -> dict[str, Path]:
+    """Write NAME.csv for each. An existing file might hold real data, so it is never replaced."""
+    paths = {name: folder / f"{name}.csv" for name in files}
+    if taken := [path for path in paths.values() if path.exists()]:
+        raise QstatError(f"{taken[0]} exists already. Remove it, or choose another folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, columns in files.items():
+        with paths[name].open("w", newline="", encoding="utf-8") as file:
+            rows = zip(*(column.astype(str).tolist() for column in columns.values()), strict=True)
+            csv.writer(file, lineterminator="\n").writerows([list(columns), *rows])
+    return paths

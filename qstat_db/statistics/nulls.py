@@ -1,0 +1,128 @@
+"""Null hypotheses: the ways in which case labels are dealt out again."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from qstat_db.statistics.kernel import Flags, Floats, Ints, Labels, kernel
+from qstat_db.statistics.permutations import Purpose, block_width, stream
+
+
+@dataclass(frozen=True)
+class Strata:
+    """The sets within which labels move: the matched sets, or one set of everyone."""
+
+    of: Ints  # each person's set
+    members: Ints  # people, set by set
+    starts: Ints  # where each set begins among the members
+    cases: Ints
+
+    @classmethod
+    def build(cls, is_case: Flags, sets: Ints | None = None) -> "Strata":
+        of = np.zeros(len(is_case), np.int64) if sets is None else sets.astype(np.int64)
+        starts = np.concatenate([[0], np.cumsum(np.bincount(of))])
+        return cls(of, np.argsort(of, kind="stable"), starts, np.bincount(of, is_case).astype(np.int64))
+
+    @property
+    def sizes(self) -> Ints:
+        return np.diff(self.starts)
+
+    def total(self, values: Floats | Flags) -> Floats:
+        return np.bincount(self.of, values).astype(np.float64)
+
+
+class Null(Protocol):
+    @property
+    def strata(self) -> Strata: ...
+
+    @property
+    def chances(self) -> Floats:
+        """Each person's chance of being a case: exact if `is_uniform`, otherwise close."""
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether all labellings that keep each set's number of cases are equally likely."""
+
+    def labels(self, rng: np.random.Generator, width: int) -> Labels: ...
+
+
+@dataclass(frozen=True)
+class Uniform:
+    """Equal risk, for everyone or within each matched set."""
+
+    strata: Strata
+    is_uniform = True
+
+    @property
+    def chances(self) -> Floats:
+        return (self.strata.cases / self.strata.sizes)[self.strata.of]
+
+    def labels(self, rng: np.random.Generator, width: int) -> Labels:
+        return _select(rng, self.strata.members, self.strata.starts, self.strata.cases, width)
+
+
+@kernel
+def _select(rng: np.random.Generator, members: Ints, starts: Ints, cases: Ints, width: int) -> Labels:
+    """Selection sampling: each person is a case with chance (cases left) / (people left)."""
+    labels = np.empty((len(members), width), np.uint8)
+    left = np.empty(width, np.int64)
+    for stratum in range(len(cases)):
+        left[:] = cases[stratum]
+        end = starts[stratum + 1]
+        for position in range(starts[stratum], end):
+            row = labels[members[position]]
+            for p in range(width):
+                chosen = rng.random() * (end - position) < left[p]
+                row[p] = chosen
+                left[p] -= chosen
+    return labels
+
+
+def permuted(null: Null, seed: int, permutations: int, block: int) -> tuple[Labels, np.random.Generator]:
+    """A block's labels, and its stream for whatever else the block must draw."""
+    rng = stream(seed, Purpose.PERMUTATION, block)
+    return null.labels(rng, block_width(permutations, block)), rng
+
+
+def is_equal_risk(null: Null) -> bool:
+    return null.is_uniform and len(null.strata.cases) == 1
+
+
+@dataclass(frozen=True)
+class Draw:
+    """Labellings, with the means to hold any one person a case.
+
+    `partners` names one case of each set in each labelling, picked at random. A person who drew
+    "control" swaps with that case. The swap is exact under a uniform null alone; under weights the
+    entries are -1, and the neighbours keep labels that are if anything too often "case".
+    """
+
+    labels: Labels
+    partners: Ints
+
+    @classmethod
+    def of(cls, labels: Labels, null: Null, rng: np.random.Generator) -> "Draw":
+        strata = null.strata
+        if not null.is_uniform:
+            return cls(labels, np.full((len(strata.cases), labels.shape[1]), -1, np.int32))
+        return cls(labels, _pick_partners(rng, labels, strata.members, strata.starts, strata.cases))
+
+
+@kernel
+def _pick_partners(
+    rng: np.random.Generator, labels: Labels, members: Ints, starts: Ints, cases: Ints
+) -> Ints:
+    width = labels.shape[1]
+    partners = np.full((len(cases), width), -1, np.int32)
+    to_skip = np.empty(width, np.int32)
+    for stratum in range(len(cases)):
+        for p in range(width):
+            to_skip[p] = int(rng.random() * cases[stratum])
+        for position in range(starts[stratum], starts[stratum + 1]):
+            person = members[position]
+            for p in range(width):
+                if labels[person, p] & (to_skip[p] == 0):
+                    partners[stratum, p] = person
+                to_skip[p] -= labels[person, p]
+    return partners

@@ -1,0 +1,1 @@
+"""Jacquez's Q statistics. Equation numbers are those of Sloan et al. (2012)."""

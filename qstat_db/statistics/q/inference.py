@@ -1,0 +1,144 @@
+"""From one k's neighbours and the permutations to p-values."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qstat_db.statistics.corrections import adjust
+from qstat_db.statistics.kernel import Flags, Floats, Ints, Labels
+from qstat_db.statistics.nulls import Draw, is_equal_risk
+from qstat_db.statistics.permutations import BLOCK, Purpose, Tally, p_against, p_value, stream
+from qstat_db.statistics.q import sets
+from qstat_db.statistics.q.local import Segments, Stretches
+from qstat_db.statistics.q.neighbourhood import FAMILIES, Family, Measures, Neighbourhood
+
+# The permutations that are kept whole, for the calibrated counts and the null band. Memory stops growing here.
+REFERENCE = 999
+
+
+@dataclass(frozen=True)
+class Tests:
+    """One family's results. `which` says whose they are: only cases have a Q_i."""
+
+    which: Ints
+    observed: Ints
+    expected: Floats
+    p: Floats
+    p_adjusted: Floats
+    null_low: Ints
+    null_high: Ints
+
+
+@dataclass(frozen=True)
+class LocalTests:
+    stretches: Stretches
+    p_adjusted: Floats
+
+
+@dataclass(frozen=True)
+class Findings:
+    families: dict[str, Tests]
+    local: dict[str, LocalTests]
+    counts: dict[str, sets.Count]
+
+
+@dataclass(frozen=True)
+class Observation:
+    """The study's own labels, measured."""
+
+    near: Neighbourhood
+    is_case: Flags
+    measures: Measures
+    segments: dict[str, Segments]
+
+    @classmethod
+    def of(cls, near: Neighbourhood, is_case: Flags, seed: int) -> "Observation":
+        labels = is_case.astype(np.uint8).reshape(-1, 1)
+        measures = near.measure(Draw.of(labels, near.null, stream(seed, Purpose.OBSERVED)))
+        every_focus = np.ones(near.foci.count, np.bool_)
+        segments = {
+            "local": Segments.of(near.people.stays, near.people.spells, is_case, is_case),
+            "focus_local": Segments.of(near.foci.stays, near.foci.spells, every_focus, is_case),
+        }
+        return cls(near, is_case, measures, segments)
+
+    def tally(self, draw: Draw, block: int) -> Tally:
+        measures = self.near.measure(draw)
+        tally = Tally(draws={"q": measures.q, "q_f": measures.q_f})
+        kept = max(REFERENCE - block * BLOCK, 0)
+        for name, family in measures.families.items():
+            tally.sums[name] = (family.values >= self.measures.families[name].values).sum(axis=1)
+            tally.sums[f"{name} total"] = family.values.sum(axis=1, dtype=np.int64)
+            tally.draws[f"{name} largest"] = self.near.scales[name].largest(family)
+            if kept:
+                tally.draws[name] = family.values[:, :kept]
+        if kept:
+            tally.draws["labels"] = draw.labels[:, :kept]
+        if not is_equal_risk(self.near.null):
+            for name, segments in self.segments.items():
+                tally.sums[name] = segments.as_extreme(
+                    draw, self.near.null.strata, owner_is_case=name == "local"
+                )
+        return tally
+
+    def conclude(self, tally: Tally, alpha: float, correction: str) -> Findings:
+        families, counts, local = {}, {}, {}
+        for name in FAMILIES:
+            families[name], counts[name] = self._family(name, tally, alpha, correction)
+        for name in self.segments:
+            local[name], counts[name] = self._local(name, tally, alpha, correction)
+        passes = np.zeros(len(self.is_case), np.bool_)
+        passes[families["subjects"].which] = families["subjects"].p <= alpha
+        stretches, in_slice = local["local"].stretches, families["slices"].p <= alpha
+        both = sets.intersections(stretches, self.near.slices, passes, in_slice, alpha, counts)
+        return Findings(families, local, counts | {count.family: count for count in both})
+
+    def _family(self, name: str, tally: Tally, alpha: float, correction: str) -> tuple[Tests, sets.Count]:
+        permutations = len(tally.draws["q"])
+        own, scale = self.measures.families[name], self.near.scales[name]
+        which = np.flatnonzero(self.is_case) if name == "subjects" else np.arange(len(own.values))
+        p = p_value(tally.sums[name][which], permutations)
+        if correction == "maxt":
+            adjusted = np.maximum(p, p_against(scale.z(own.values)[which, 0], tally.draws[f"{name} largest"]))
+        else:
+            adjusted = adjust(p, correction)
+        exact = self.near.null.is_uniform and name != "slices"
+        expected = scale.mean if exact else tally.sums[f"{name} total"] / permutations
+
+        # Observed and permuted labellings are judged against one pool, which makes their counts exchangeable.
+        tested: Labels | None = None if own.tested is None else tally.draws["labels"]
+        reference = Family(tally.draws[name], tested)
+        pool = np.concatenate([own.values, reference.values], axis=1)
+        pool.sort(axis=1)
+        critical = sets.critical_values(pool, alpha, pool.shape[1])
+        calibrated = float(p_against(own.count_above(critical), reference.count_above(critical))[0])
+        tail = int(0.025 * pool.shape[1])
+        tests = Tests(
+            which,
+            own.values[which, 0],
+            expected[which],
+            p,
+            adjusted,
+            pool[which, tail],
+            pool[which, -1 - tail],
+        )
+        return tests, sets.binomial_count(name, len(p), int((p <= alpha).sum()), alpha, calibrated)
+
+    def _local(self, name: str, tally: Tally, alpha: float, correction: str) -> tuple[LocalTests, sets.Count]:
+        segments, slices = self.segments[name], self.near.slices
+        if is_equal_risk(self.near.null):
+            held = name == "local"
+            p = segments.exact_p(len(self.is_case) - held, int(self.is_case.sum()) - held)
+        else:
+            p = p_value(tally.sums[name], len(tally.draws["q"]))
+        stretches = segments.stretches(p)
+        # A test is one owner in one slice, so a stretch counts once for each slice that it covers.
+        repeats = slices.before(stretches.end) - slices.before(stretches.first)
+        if not repeats.all():  # a focus that stood while nobody was in the study
+            stretches = replace(
+                stretches, **{key: value[repeats > 0] for key, value in vars(stretches).items()}
+            )
+            repeats = repeats[repeats > 0]
+        adjusted = adjust(stretches.p, "by" if correction == "maxt" else correction, repeats)
+        count = sets.binomial_count(name, int(repeats.sum()), int(repeats[stretches.p <= alpha].sum()), alpha)
+        return LocalTests(stretches, adjusted), count

@@ -1,0 +1,94 @@
+"""Q_i and Q_fi (equation 2): the case-days spent among an owner's nearest neighbours."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qstat_db.statistics.kernel import Floats, Ints, Labels, kernel
+from qstat_db.statistics.nulls import Draw, Null, Strata
+from qstat_db.statistics.spells import Spells
+
+
+@dataclass(frozen=True)
+class Durations:
+    """A sparse matrix, by rows: the days that each neighbour spent among each owner's nearest."""
+
+    starts: Ints
+    neighbour: Ints
+    days: Ints
+
+    @classmethod
+    def of(cls, spells: Spells, owners: int, people: int) -> "Durations":
+        return cls(*_add_up_pairs(spells.starts(owners), spells.neighbour, spells.end - spells.first, people))
+
+    def total(self, values: Floats) -> Floats:
+        """Sum a value for each pair over each owner."""
+        sums: Floats = np.add.reduceat(np.append(values, 0.0), self.starts[:-1])
+        return np.where(np.diff(self.starts) > 0, sums, 0.0)
+
+    def case_days(self, labels: Labels) -> Ints:
+        return _multiply(self.starts, self.neighbour, self.days, labels)
+
+    def case_days_as_a_case(self, draw: Draw, strata: Strata) -> Ints:
+        """Q_i with person i held a case, for everyone."""
+        sums = self.case_days(draw.labels)
+        _swap_with_partners(
+            sums, self.starts, self.neighbour, self.days, draw.labels, draw.partners, strata.of
+        )
+        return sums
+
+    def moments(self, null: Null, *, owner_is_case: bool) -> tuple[Floats, Floats]:
+        """The null mean, exact under a uniform null, and the variance as if labels were independent."""
+        chance = null.chances[self.neighbour]
+        if owner_is_case and null.is_uniform:
+            strata = null.strata
+            own = np.repeat(strata.of, np.diff(self.starts))
+            among_the_rest = np.maximum(strata.cases - 1, 0) / np.maximum(strata.sizes - 1, 1)
+            chance = np.where(own == strata.of[self.neighbour], among_the_rest[own], chance)
+        expected = self.days * chance
+        return self.total(expected), self.total(expected * self.days * (1 - chance))
+
+
+@kernel
+def _add_up_pairs(starts: Ints, neighbour: Ints, days: Ints, people: int) -> tuple[Ints, Ints, Ints]:
+    pair_starts = np.zeros(len(starts), np.int64)
+    pair_neighbour = np.empty(len(neighbour), np.int32)
+    pair_days = np.zeros(len(neighbour), np.int32)
+    slot = np.full(people, -1, np.int64)
+    pairs = 0
+    for owner in range(len(starts) - 1):
+        for spell in range(starts[owner], starts[owner + 1]):
+            j = neighbour[spell]
+            if slot[j] < pair_starts[owner]:
+                slot[j], pair_neighbour[pairs] = pairs, j
+                pairs += 1
+            pair_days[slot[j]] += days[spell]
+        pair_starts[owner + 1] = pairs
+    return pair_starts, pair_neighbour[:pairs], pair_days[:pairs]
+
+
+@kernel
+def _multiply(starts: Ints, neighbour: Ints, days: Ints, labels: Labels) -> Ints:
+    # k * days stays below 500 * 2**18, so 32 bits hold it.
+    sums = np.zeros((len(starts) - 1, labels.shape[1]), np.int32)
+    for owner in range(len(starts) - 1):
+        row = sums[owner]
+        for pair in range(starts[owner], starts[owner + 1]):
+            is_case, duration = labels[neighbour[pair]], days[pair]
+            for p in range(len(row)):
+                row[p] += duration * is_case[p]
+    return sums
+
+
+@kernel
+def _swap_with_partners(
+    sums: Ints, starts: Ints, neighbour: Ints, days: Ints, labels: Labels, partners: Ints, stratum: Ints
+) -> None:
+    days_with = np.zeros(len(labels) + 1, np.int32)  # the last entry is for partner -1: nobody
+    for i in range(len(labels)):
+        for pair in range(starts[i], starts[i + 1]):
+            days_with[neighbour[pair]] = days[pair]
+        for p in range(labels.shape[1]):
+            sums[i, p] -= days_with[partners[stratum[i], p]] * (1 - labels[i, p])
+        for pair in range(starts[i], starts[i + 1]):
+            days_with[neighbour[pair]] = 0

@@ -1,0 +1,143 @@
+"""Q_it and Q_fit (equation 1): the cases among an owner's nearest, stretch by stretch."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from qstat_db.statistics.kernel import Flags, Floats, Ints, Labels, kernel
+from qstat_db.statistics.nulls import Draw, Strata
+from qstat_db.statistics.spells import Spells, Stays
+
+# A change is packed as place << 40 | day << 22 | arrives << 21 | person, so that one sort orders it.
+_OWNER = (1 << 21) - 1  # stands for the owner's own arrival or departure
+
+
+@dataclass(frozen=True)
+class Stretches(Stays):
+    """Runs of days with one value of the statistic and one p-value."""
+
+    q: Ints
+    p: Floats
+
+
+@dataclass(frozen=True)
+class Segments(Stays):
+    """Runs of days with one set of neighbours, of whom `able` can count and `q` are cases."""
+
+    q: Ints
+    able: Ints
+    changes: Ints
+    changes_end: Ints  # how many changes have taken place when the segment begins
+
+    @classmethod
+    def of(cls, stays: Stays, spells: Spells, wanted: Flags, is_case: Flags) -> "Segments":
+        """For the `wanted` owners."""
+        own = wanted[stays.owner]
+        homes = (stays.place[own], stays.first[own], stays.end[own], np.full(own.sum(), _OWNER, np.int32))
+        near = spells.select(wanted[spells.owner])
+        changes = np.concatenate([_pack(*homes), _pack(near.place, near.first, near.end, near.neighbour)])
+        changes.sort()
+        place, first, end, q, able, changes_end = (column.copy() for column in _sweep(changes, is_case).T)
+        owner_of = np.zeros(stays.place.max(initial=0) + 1, np.int32)
+        owner_of[stays.place] = stays.owner
+        return cls(first, end, owner_of[place], place, q, able, changes, changes_end)
+
+    def exact_p(self, others: int, cases: int) -> Floats:
+        """Under equal risk the count is hypergeometric: `able` draws from `others`, of whom `cases` are cases."""
+        most = int(self.able.max(initial=0))
+        with_cases = [math.comb(cases, n) for n in range(most + 1)]
+        with_controls = [math.comb(others - cases, n) for n in range(most + 1)]
+        table = np.ones((most + 1, most + 1))
+        for able in np.flatnonzero(np.bincount(self.able)).tolist():
+            ways, at_least = math.comb(others, able), 0
+            for q in range(able, 0, -1):
+                at_least += with_cases[q] * with_controls[able - q]
+                table[able, q] = max(at_least / ways, np.finfo(float).tiny)
+        return table[self.able, self.q]
+
+    def as_extreme(self, draw: Draw, strata: Strata, *, owner_is_case: bool) -> Ints:
+        """In how many of the labellings each segment has at least its observed count."""
+        held = self.owner if owner_is_case else np.full_like(self.owner, -1)
+        return _count_as_extreme(
+            self.changes, self.changes_end, self.q, held, draw.labels, draw.partners, strata.of
+        )
+
+    def stretches(self, p: Floats) -> Stretches:
+        same = (self.place[1:] == self.place[:-1]) & (self.first[1:] == self.end[:-1])
+        same &= (self.q[1:] == self.q[:-1]) & (p[1:] == p[:-1])
+        opens, closes = np.ones((2, len(p)), np.bool_)
+        opens[1:] = closes[:-1] = ~same
+        return Stretches(
+            self.first[opens], self.end[closes], self.owner[opens], self.place[opens], self.q[opens], p[opens]
+        )
+
+
+@kernel
+def _pack(place: Ints, first: Ints, end: Ints, person: Ints) -> Ints:
+    changes = np.empty(2 * len(place), np.int64)
+    for n in range(len(place)):
+        base = np.int64(place[n]) << 40 | person[n]
+        changes[2 * n] = base | np.int64(first[n]) << 22 | 1 << 21
+        changes[2 * n + 1] = base | np.int64(end[n]) << 22
+    return changes
+
+
+@kernel
+def _sweep(changes: Ints, is_case: Flags) -> Ints:
+    """Place, first day, end day, q, able and changes so far, for each segment in which the owner is home."""
+    moments = 0
+    for n in range(1, len(changes)):
+        moments += changes[n] >> 22 != changes[n - 1] >> 22
+    rows = np.empty((moments, 6), np.int32)
+    found = home = q = able = 0
+    for n in range(len(changes) - 1):
+        person, sign = changes[n] & _OWNER, 2 * (changes[n] >> 21 & 1) - 1
+        if person == _OWNER:
+            home += sign
+        else:
+            able += sign
+            q += sign * is_case[person]
+        if home and changes[n] >> 22 != changes[n + 1] >> 22:
+            row = rows[found]
+            row[0], row[1], row[2] = (
+                changes[n] >> 40,
+                changes[n] >> 22 & 0x3FFFF,
+                changes[n + 1] >> 22 & 0x3FFFF,
+            )
+            row[3], row[4], row[5] = q, able, n + 1
+            found += 1
+    return rows[:found]
+
+
+@kernel
+def _count_as_extreme(
+    changes: Ints, changes_end: Ints, q: Ints, held: Ints, labels: Labels, partners: Ints, stratum: Ints
+) -> Ints:
+    width = labels.shape[1]
+    counts = np.zeros(len(q), np.int32)
+    running = np.zeros(width, np.int16)
+    done = 0
+    for segment in range(len(q)):
+        for n in range(done, changes_end[segment]):
+            j, sign = changes[n] & _OWNER, np.int16(2 * (changes[n] >> 21 & 1) - 1)
+            if j == _OWNER:
+                continue
+            # Departures that end a stay come with the next segment, but belong to the last one's owner.
+            i = (
+                held[segment]
+                if changes[n] >> 40 == changes[changes_end[segment] - 1] >> 40
+                else held[segment - 1]
+            )
+            c_j = labels[j]
+            for p in range(width):
+                running[p] += sign * c_j[p]
+            if i >= 0 and stratum[i] == stratum[j] and partners[stratum[i], 0] >= 0:
+                for p in range(width):
+                    running[p] -= sign * ((partners[stratum[i], p] == j) & (labels[i, p] == 0))
+        done = changes_end[segment]
+        observed, found = np.int16(q[segment]), np.int16(0)
+        for p in range(width):
+            found = np.int16(found + (running[p] >= observed))
+        counts[segment] = found
+    return counts

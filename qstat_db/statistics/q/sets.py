@@ -1,0 +1,59 @@
+"""Tests of how many statistics are significant, and the sets A to D (equations 10 to 14)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import bdtrc
+
+from qstat_db.statistics.kernel import Flags, Ints
+from qstat_db.statistics.q.local import Stretches
+from qstat_db.statistics.spells import Slices
+
+
+@dataclass(frozen=True)
+class Count:
+    family: str
+    tests: int
+    significant: int
+    binomial_p: float
+    p: float = math.nan
+
+
+def binomial_count(family: str, tests: int, significant: int, alpha: float, p: float = math.nan) -> Count:
+    """Sloan's test. It takes the statistics to be independent, which they are not."""
+    return Count(family, tests, significant, binomial_p(significant, tests, alpha), p)
+
+
+def binomial_p(significant: int, tests: int, alpha: float) -> float:
+    if tests >= 2**31:  # beyond the C int that bdtrc takes
+        from scipy.stats import binom
+
+        return float(binom.sf(significant - 1, tests, alpha))
+    return float(bdtrc(significant - 1, tests, alpha)) if significant else 1.0
+
+
+def critical_values(ordered: Ints, alpha: float, sample: int) -> Ints:
+    """What a statistic must exceed to be among the top share `alpha` of `sample`. Rows of `ordered` rise."""
+    allowed = math.floor(alpha * sample + 1e-9) - (sample - ordered.shape[1])
+    if allowed < 0:
+        return np.full(len(ordered), np.iinfo(np.int32).max)
+    return ordered[:, -min(allowed + 1, ordered.shape[1])]
+
+
+def intersections(
+    local: Stretches, slices: Slices, subject: Flags, in_slice: Flags, alpha: float, counts: dict[str, Count]
+) -> list[Count]:
+    """Sets A to D, counted in cases times slices, with the products of p-values in Sloan's table 2."""
+    opens, closes = slices.before(local.first), slices.before(local.end)
+    so_far = np.concatenate([[0], np.cumsum(in_slice)])
+    every, significant_slices = closes - opens, so_far[closes] - so_far[opens]
+    here, life = local.p <= alpha, subject[local.owner]
+    p_it, p_i, p_t = (counts[family].binomial_p for family in ("local", "subjects", "slices"))
+    members = {
+        "A": (every[here & life], p_it * p_i),
+        "B": (significant_slices[here], p_it * p_t),
+        "C": (significant_slices[life], p_i * p_t),
+        "D": (significant_slices[here & life], p_it * p_i * p_it * p_t),
+    }
+    return [Count(name, counts["local"].tests, int(size.sum()), p) for name, (size, p) in members.items()]

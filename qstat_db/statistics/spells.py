@@ -1,0 +1,58 @@
+"""Who was whose neighbour and when. Every Q and Vesta statistic is a sum over these spells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qstat_db.statistics.kernel import Flags, Ints
+
+
+@dataclass(frozen=True)
+class Periods:
+    """Half-open runs of day numbers."""
+
+    first: Ints
+    end: Ints
+
+
+@dataclass(frozen=True)
+class Stays(Periods):
+    """Where owners (people or foci) were. One owner's stays at one point share their `place`."""
+
+    owner: Ints
+    place: Ints
+
+
+@dataclass(frozen=True)
+class Spells(Stays):
+    """`neighbour` was among the k nearest of `owner`, who lived at `place`. Sorted by owner."""
+
+    neighbour: Ints
+
+    def select(self, which: Flags | Ints) -> "Spells":
+        return Spells(
+            self.first[which], self.end[which], self.owner[which], self.place[which], self.neighbour[which]
+        )
+
+    def starts(self, owners: int) -> Ints:
+        """Where each owner's spells begin, and where the last end."""
+        return np.searchsorted(self.owner, np.arange(owners + 1, dtype=self.owner.dtype))
+
+    def while_active(self, traces: Periods, *, owners_too: bool) -> "Spells":
+        """The parts during the neighbour's exposure trace and, for people, the owner's."""
+        first, end = self.first, self.end
+        for person in (self.neighbour, self.owner)[: 1 + owners_too]:
+            first, end = np.maximum(first, traces.first[person]), np.minimum(end, traces.end[person])
+        return Spells(first, end, self.owner, self.place, self.neighbour).select(first < end)
+
+
+@dataclass(frozen=True)
+class Slices(Periods):
+    people: Ints
+    cases: Ints
+
+    def before(self, days: Ints) -> Ints:
+        """How many slices begin before each day: the index of the slice that begins on it."""
+        last = int(self.end[-1])
+        table = np.searchsorted(self.first, np.arange(last + 1)).astype(np.int32)
+        return table.take(days, mode="clip")

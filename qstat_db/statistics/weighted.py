@@ -1,0 +1,154 @@
+"""Nulls in which people differ in their chance of being a case."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from qstat_db.statistics.kernel import Floats, Ints, Labels, kernel
+from qstat_db.statistics.nulls import Strata
+
+_NEGLIGIBLE = 1e-30  # of a distribution's peak: far below what a double-precision uniform can pick
+
+
+@dataclass(frozen=True)
+class ConditionalBernoulli:
+    """Independent Bernoulli(weight) labels, given each set's number of cases.
+
+    People are the leaves of a binary tree, and each node holds the distribution of the number of cases
+    below it. A draw splits the known total down the tree, which is exact and takes about O(N).
+    """
+
+    strata: Strata
+    chances: Floats
+    tree: tuple[Ints, Ints, Ints, Ints, Floats]
+    is_uniform = False
+
+    @classmethod
+    def build(cls, strata: Strata, weights: Floats) -> "ConditionalBernoulli":
+        with np.errstate(divide="ignore"):
+            logits = np.log(weights) - np.log1p(-weights)
+        # Shifting a set's logits leaves the conditional law alone. We shift until the set expects its own
+        # number of cases, so that this number lies at the peak and nothing that matters underflows.
+        shift = _solve(lambda by: strata.total(_expit(logits + by[strata.of])), strata.cases)[strata.of]
+        yes, no = _expit(logits + shift), _expit(-logits - shift)
+        return cls(strata, yes, _convolve_up(yes, no, strata.members, strata.starts))
+
+    def labels(self, rng: np.random.Generator, width: int) -> Labels:
+        by_permutation = _split_down(rng, *self.tree, self.strata.cases, len(self.chances), width)
+        return np.ascontiguousarray(by_permutation.T)
+
+
+@dataclass(frozen=True)
+class Sequential:
+    """Cases picked one by one in proportion to weight (Jacquez et al. 2006).
+
+    This does not give people their stated chances, so it under-adjusts; it is here for comparison.
+    """
+
+    strata: Strata
+    weights: Floats
+    is_uniform = False
+
+    @property
+    def chances(self) -> Floats:
+        def picked(log_time: Floats) -> Floats:
+            return -np.expm1(-np.exp(np.minimum(log_time, 700)) * self.weights)
+
+        return picked(_solve(lambda log_time: self.strata.total(picked(log_time)), self.strata.cases))
+
+    def labels(self, rng: np.random.Generator, width: int) -> Labels:
+        # The first to finish an exponential race with these rates are picked in just that way.
+        labels = np.zeros((width, len(self.weights)), np.uint8)
+        cases = int(self.strata.cases[0])
+        for row in labels:
+            speed = self.weights / np.maximum(rng.standard_exponential(len(row)), 1e-300)
+            row[np.argpartition(-speed, cases - 1)[:cases]] = 1
+        return np.ascontiguousarray(labels.T)
+
+
+def _expit(logit: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        return 1 / (1 + np.exp(-logit))
+
+
+def _solve(rising: Callable[[Floats], Floats], target: Ints) -> Floats:
+    """Bisection on a log scale, for all sets at once."""
+    low, high = np.full(len(target), -800.0), np.full(len(target), 800.0)
+    for _ in range(32):
+        middle = (low + high) / 2
+        below = rising(middle) < target
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return (low + high) / 2
+
+
+@kernel
+def _convolve_up(
+    yes: Floats, no: Floats, members: Ints, starts: Ints
+) -> tuple[Ints, Ints, Ints, Ints, Floats]:
+    """Children, each set's root, each node's lowest count, and its distribution as offsets into one array."""
+    people, sets = len(yes), len(starts) - 1
+    children = np.empty((people - sets, 2), np.int64)
+    roots = np.empty(sets, np.int64)
+    lowest = np.zeros(2 * people - sets, np.int64)
+    offsets = np.empty(2 * people - sets + 1, np.int64)
+    mass = np.zeros(people * (5 + int(np.log2(people))))
+    for person in range(people):
+        offsets[person], mass[2 * person], mass[2 * person + 1] = 2 * person, no[person], yes[person]
+    offsets[people] = 2 * people
+    node = people
+    queue = np.empty(2 * people, np.int64)
+    for stratum in range(sets):
+        head, tail = 0, starts[stratum + 1] - starts[stratum]
+        for n in range(tail):
+            queue[n] = members[starts[stratum] + n]
+        while tail - head > 1:
+            left, right = queue[head], queue[head + 1]
+            both = np.zeros(offsets[left + 1] - offsets[left] + offsets[right + 1] - offsets[right] - 1)
+            for a in range(offsets[left + 1] - offsets[left]):
+                for b in range(offsets[right + 1] - offsets[right]):
+                    both[a + b] += mass[offsets[left] + a] * mass[offsets[right] + b]
+            kept = np.flatnonzero(both > _NEGLIGIBLE * both.max())
+            for n in range(kept[0], kept[-1] + 1):
+                mass[offsets[node] + n - kept[0]] = both[n]
+            offsets[node + 1] = offsets[node] + kept[-1] + 1 - kept[0]
+            lowest[node] = lowest[left] + lowest[right] + kept[0]
+            children[node - people, 0], children[node - people, 1] = left, right
+            queue[tail] = node
+            head, tail, node = head + 2, tail + 1, node + 1
+        roots[stratum] = queue[head]
+    return children, roots, lowest, offsets, mass
+
+
+@kernel
+def _split_down(
+    rng: np.random.Generator,
+    children: Ints,
+    roots: Ints,
+    lowest: Ints,
+    offsets: Ints,
+    mass: Floats,
+    cases: Ints,
+    people: int,
+    width: int,
+) -> Labels:
+    labels = np.empty((width, people), np.uint8)
+    count = np.empty(len(lowest), np.int64)
+    for p in range(width):
+        for stratum in range(len(roots)):
+            count[roots[stratum]] = cases[stratum]
+        for node in range(len(lowest) - 1, people - 1, -1):
+            left, right = children[node - people, 0], children[node - people, 1]
+            total = count[node] - lowest[left] - lowest[right]
+            first = max(0, total - (offsets[right + 1] - offsets[right] - 1))
+            last = min(total, offsets[left + 1] - offsets[left] - 1)
+            target = rng.random() * mass[offsets[node] + count[node] - lowest[node]]
+            share, running = first, 0.0
+            for a in range(first, last):  # without a branch, which could not be predicted
+                running += mass[offsets[left] + a] * mass[offsets[right] + total - a]
+                share += running <= target
+            count[left] = lowest[left] + share
+            count[right] = count[node] - count[left]
+        for person in range(people):
+            labels[p, person] = count[person]
+    return labels

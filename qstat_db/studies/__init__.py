@@ -1,0 +1,1 @@
+"""Studies: from files or the registry's tables, through one staging path, to immutable revisions."""

@@ -1,0 +1,74 @@
+"""Studies from files."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+
+from psycopg import sql
+
+from qstat_db.database.server import Connection
+from qstat_db.errors import ParameterError
+from qstat_db.files.layout import LAYOUTS
+from qstat_db.files.reader import Column, Table, read_table
+from qstat_db.progress import Progress
+from qstat_db.studies.options import LoadOptions
+from qstat_db.studies.revisions import Revision
+from qstat_db.studies.stage import Origin, Stage, staging
+
+
+def load(
+    connection: Connection, study: str, files: Mapping[str, Path], options: LoadOptions, progress: Progress
+) -> Revision:
+    """Store the files, given by source, as the study's latest revision; or store nothing."""
+    with staging(connection, study, options) as stage:
+        check_files(stage, files, options, progress)
+        progress("storing", 0, 1)
+        revision = stage.store(options.srid or 0, None)
+    progress("storing", 1, 1)
+    return revision
+
+
+def check_files(stage: Stage, files: Mapping[str, Path], options: LoadOptions, progress: Progress) -> None:
+    chosen = options.chosen_columns()
+    every_source = True
+    for done, (source, path) in enumerate(files.items()):
+        progress("reading", done, len(files) + 1)
+        table = read_table(path, LAYOUTS[source], chosen, options)
+        stage.problems += table.problems
+        stage.warnings += table.warnings
+        every_source &= bool(table.columns)
+        stage.broken_ids |= table.broken_ids
+        if table.columns:
+            stage.check_size(source, len(table.rows), table.label)
+            stage.origins[source] = Origin(table.label, table.headings, table.header_row)
+            _copy(stage.connection, source, table)
+    progress("reading", len(files), len(files) + 1)
+    if every_source:
+        check_choices_were_used(stage, chosen)
+    stage.check(options.srid or 0, every_source=every_source)
+    progress("reading", len(files) + 1, len(files) + 1)
+
+
+def check_choices_were_used(stage: Stage, chosen: Mapping[str, str]) -> None:
+    """A misspelled --column must not leave an optional field silently unused."""
+    used = {heading.casefold() for origin in stage.origins.values() for heading in origin.headings.values()}
+    for ours, theirs in chosen.items():
+        if theirs and theirs.casefold() not in used:
+            raise ParameterError(
+                f"--column {ours}={theirs}: no source has a column {theirs!r} to use as {ours}."
+            )
+
+
+def _copy(connection: Connection, source: str, table: Table) -> None:
+    columns: dict[str, Column | list[int]] = {"line": table.rows, **table.columns}
+    if table.covariates:
+        columns["covariates"] = [
+            json.dumps(dict(zip(table.covariates, values, strict=True)))
+            for values in zip(*table.covariates.values(), strict=True)
+        ]
+    statement = sql.SQL("copy {} ({}) from stdin").format(
+        sql.Identifier("pg_temp", f"staged_{source}"), sql.SQL(", ").join(map(sql.Identifier, columns))
+    )
+    with connection.cursor().copy(statement) as copy:
+        for row in zip(*columns.values(), strict=True):
+            copy.write_row(row)

@@ -1,0 +1,81 @@
+"""What `load` and `attach` can be told."""
+
+from dataclasses import dataclass
+
+from qstat_db.errors import ParameterError
+from qstat_db.files.layout import GEOMETRY, LAYOUTS, PERIOD
+from qstat_db.files.options import FileOptions
+from qstat_db.options import Options, option
+
+_SOURCE_NAMES = {"details": "subjects", "histories": "residences", "focus": "foci"}
+
+
+@dataclass(frozen=True)
+class StudyOptions(Options):
+    srid: int | None = option(
+        None,
+        "integer",
+        "EPSG code of the coordinates; 4326 for longitude and latitude. Without one they are planar.",
+        minimum=0,
+        maximum=998_999,
+    )
+    column: tuple[str, ...] = option(
+        (), "name", "OURS=THEIRS, as in id=person_no or residences.id=owner. OURS= ignores a column."
+    )
+    inclusive_end: bool = option(
+        False, "flag", "An end date is the last day at the address, not the day after."
+    )
+    partial_dates: str = option(
+        "first", "choice", "The day that a bare month or year stands for.", choices=("first", "middle")
+    )
+    overlaps: str = option(
+        "refuse", "choice", "trim: the later address wins, and duplicates go.", choices=("refuse", "trim")
+    )
+    missing_places: str = option(
+        "refuse", "choice", "drop: leave out addresses without coordinates.", choices=("refuse", "drop")
+    )
+    exposure: bool = option(
+        False, "flag", "Insist on a diagnosis date, latency and exposure duration for everyone."
+    )
+    weights: bool = option(False, "flag", "Insist on a weight for everyone.")
+
+    @property
+    def needed(self) -> list[str]:
+        """The subjects' optional fields that must be filled in."""
+        return ["diagnosis_date", "latency", "exposure_duration"] * self.exposure + ["weight"] * self.weights
+
+    def chosen_columns(self) -> dict[str, str]:
+        """`--column` by "field" or "source.field", with synonyms of our names resolved."""
+        chosen = {}
+        for entry in self.column:
+            ours, equals, theirs = entry.partition("=")
+            source, _, name = ours.strip().rpartition(".")
+            source = _SOURCE_NAMES.get(source, source)
+            layouts = [layout for layout in LAYOUTS.values() if source in ("", layout.source)]
+            fields = [field for layout in layouts for field in (*layout.fields, GEOMETRY, PERIOD)]
+            exact = [field for field in fields if field.name == name]
+            found = exact or [field for field in fields if field.answers_to(name)]
+            if not equals or not found:
+                names = ", ".join(dict.fromkeys(field.name for field in fields))
+                raise ParameterError(
+                    f"--column {entry!r} must be OURS=THEIRS, where OURS is "
+                    + (f"one of {names}." if names else f"a field of {', '.join(LAYOUTS)}.")
+                )
+            if not exact and not source:  # focus_id=... is about foci alone
+                owners = [(layout, field) for layout in layouts for field in layout.fields if field in found]
+                if len(owners) == 1:
+                    source = owners[0][0].source
+            chosen[f"{source}.{found[0].name}".lstrip(".")] = theirs
+        return chosen
+
+
+@dataclass(frozen=True)
+class LoadOptions(FileOptions, StudyOptions):
+    pass
+
+
+@dataclass(frozen=True)
+class AttachOptions(StudyOptions):
+    covariate: tuple[str, ...] = option(
+        (), "name", "A further column of the subjects to keep, for --adjust-for. No others are copied."
+    )

@@ -1,0 +1,55 @@
+"""A study's stored states."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from qstat_db import limits
+from qstat_db.database.server import Connection
+from qstat_db.errors import ParameterError, QstatError
+
+
+@dataclass(frozen=True)
+class Revision:
+    """`description` holds the counts that `qstat check` shows. `is_new` is false if a load changed nothing."""
+
+    study: str
+    revision: int
+    kind: str
+    srid: int
+    geographic: bool
+    description: dict[str, Any]
+    warnings: list[str]
+    study_id: int
+    revision_id: int
+    is_new: bool = False
+
+
+_QUERY = """
+select name, revision, kind, srid, geographic, description, warnings, study_id, revision_id
+from qstat_data.study join qstat_data.revision using (study_id)
+"""
+
+
+def check_name(name: str) -> None:
+    if (
+        not isinstance(name, str)
+        or not name.strip()
+        or not name.isprintable()
+        or len(name) > limits.NAME_CHARACTERS
+    ):
+        raise ParameterError(f"A name must be 1 to {limits.NAME_CHARACTERS} printable characters.")
+
+
+def latest_revision(connection: Connection, study: str) -> Revision:
+    check_name(study)
+    row = connection.execute(_QUERY + "where name = %s order by revision desc limit 1", [study]).fetchone()
+    if row is None:
+        raise QstatError(
+            f"There is no study named {study!r}. `qstat studies` lists them; `qstat load` makes one."
+        )
+    return Revision(*row)
+
+
+def revision_by_id(connection: Connection, revision_id: int) -> Revision:
+    (row,) = connection.execute(_QUERY + "where revision_id = %s", [revision_id]).fetchall()
+    return Revision(*row)

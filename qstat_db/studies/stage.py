@@ -1,0 +1,185 @@
+"""The path that all data take: staged as text, checked in SQL, and stored if anything changed."""
+
+import hashlib
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from psycopg.types.json import Jsonb
+
+from qstat_db import limits
+from qstat_db.database import locks
+from qstat_db.database.server import Connection, one
+from qstat_db.errors import DataError, ParameterError, Problem
+from qstat_db.files.layout import missing
+from qstat_db.studies.describe import data_warnings, repair_notes
+from qstat_db.studies.options import StudyOptions
+from qstat_db.studies.revisions import Revision, check_name, latest_revision
+
+_SHOWN_OF_A_KIND = 20
+
+# An ID in a row that was reported as broken is not reported again as unmatched.
+_FORGIVE = """
+delete from pg_temp.problem where id = any(%s) and fault ~ '^(has no address|is not among)'
+"""
+
+_PROBLEMS = """
+select * from (
+    select *, count(*) over () as total,
+        row_number() over (partition by source, field, split_part(fault, '|', 2) order by line) as nth
+    from pg_temp.problem
+) as numbered where nth <= %s order by line, field
+"""
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where staged rows came from: the user's names for the source and for each field."""
+
+    label: str
+    headings: dict[str, str]
+    header_row: int | None = None  # tables have no row numbers
+
+
+@dataclass
+class Stage:
+    """What has been staged on a connection, and what has gone wrong so far."""
+
+    connection: Connection
+    study: str
+    options: StudyOptions
+    origins: dict[str, Origin] = field(default_factory=dict)
+    problems: list[Problem] = field(default_factory=list)
+    broken_ids: set[str] = field(default_factory=set)
+    warnings: list[str] = field(default_factory=list)
+
+    def check(self, srid: int, *, every_source: bool = True) -> None:
+        """Raise one DataError for everything that is wrong. Without `every_source`, some could not be staged."""
+        needed = self._check_subject_columns()
+        self.connection.execute(
+            "select qstat_data.check_histories(%s, %s, %s, %s)",
+            [Jsonb(self.options.as_json()), self._is_geographic(srid), needed, every_source],
+        )
+        self.connection.execute(_FORGIVE, [list(self.broken_ids)])
+        found = self.connection.execute(_PROBLEMS, [_SHOWN_OF_A_KIND]).fetchall()
+        if total := len(self.problems) + (found[0].total if found else 0):
+            problems = self.problems[: 5 * _SHOWN_OF_A_KIND] + [self._problem(row) for row in found]
+            if self.has_no_controls():  # no fault alone, but whoever mends the rest should know
+                problems.append(Problem(self.origins["subjects"].label, NO_CONTROLS, column="is_case"))
+                total += 1
+            labels = [origin.label for origin in self.origins.values()] + [
+                problem.source for problem in problems
+            ]
+            raise DataError(sorted(problems, key=lambda p: (labels.index(p.source), p.row or 0)), total)
+
+    def has_no_controls(self) -> bool:
+        if "subjects" not in self.origins or "is_case" not in self.origins["subjects"].headings:
+            return False
+        return bool(one(self.connection, "select bool_and(is_case) from pg_temp.typed_subject")[0])
+
+    def store(self, srid: int, attachment: dict[str, Any] | None) -> Revision:
+        """Store the checked rows as a new revision, unless they equal the latest."""
+        connection = self.connection
+        kind = "events" if "events" in self.origins else "histories"
+        geographic = self._is_geographic(srid)
+        content = one(connection, "select qstat_data.histories_digest()")[0]
+        digest = hashlib.sha256(f"{kind} {srid} {content}".encode()).digest()
+        study_id = self._study_id(attachment)
+        repairs = connection.execute("select * from pg_temp.repair where rows > 0 order by 1, 2").fetchall()
+        labels = {source: origin.label for source, origin in self.origins.items()}
+        notes = self.warnings + repair_notes(repairs, labels, self.options)
+        last = connection.execute(
+            "select revision, digest, description from qstat_data.latest where study = %s", [self.study]
+        ).fetchone()
+        if last and last.digest == digest:
+            warnings = notes + data_warnings(last.description, kind, srid, geographic)
+            return replace(latest_revision(connection, self.study), warnings=warnings)
+        description = one(connection, "select qstat_data.describe_histories()")[0]
+        warnings = notes + data_warnings(description, kind, srid, geographic)
+        values = [kind, digest, srid, geographic, description.get("closes"), Jsonb(description), warnings]
+        revision_id = one(
+            connection,
+            "insert into qstat_data.revision "
+            "(study_id, revision, kind, digest, srid, geographic, closes, description, warnings) "
+            "values (%s, %s, %s, %s, %s, %s, %s, %s, %s) returning revision_id",
+            [study_id, last.revision + 1 if last else 1, *values],
+        ).revision_id
+        connection.execute("select qstat_data.store_histories(%s, %s)", [revision_id, srid])
+        return replace(latest_revision(connection, self.study), is_new=True)
+
+    def check_size(self, source: str, rows: int, label: str) -> None:
+        most = limits.RESIDENCES if source == "residences" else limits.SUBJECTS
+        if rows > most:
+            raise DataError(
+                [Problem(label, f"has more than {most:,} rows. Split the study, or sample controls.")]
+            )
+
+    def _study_id(self, attachment: dict[str, Any] | None) -> int:
+        values = [attachment and Jsonb(attachment), self.study]
+        # An unchanged study is not written to, so that a refresh cannot collide with its runs.
+        self.connection.execute(
+            "update qstat_data.study set attachment = %s, simulated = false "
+            "where name = %s and (simulated or attachment is distinct from %s)",
+            [*values, values[0]],
+        )
+        found = self.connection.execute(
+            "select study_id from qstat_data.study where name = %s", [self.study]
+        ).fetchone() or one(
+            self.connection,
+            "insert into qstat_data.study (attachment, name) values (%s, %s) returning study_id",
+            values,
+        )
+        return int(found.study_id)
+
+    def _check_subject_columns(self) -> list[str]:
+        """Report needed columns that are absent, and return those whose values are to be checked."""
+        origin = self.origins.get("subjects")
+        if origin is None:
+            return []
+        absent: Collection[str] = [name for name in self.options.needed if name not in origin.headings]
+        if "is_case" not in origin.headings:
+            # A registry's list of patients has dates of diagnosis and no need to say who is a case.
+            self.connection.execute("update pg_temp.staged_subjects set is_case = '1'")
+            if "diagnosis_date" not in origin.headings:
+                absent = ["is_case", *absent]
+        self.problems += [Problem(origin.label, missing("subjects", n), origin.header_row, n) for n in absent]
+        return [name for name in self.options.needed if name in origin.headings]
+
+    def _is_geographic(self, srid: int) -> bool:
+        if srid == 0:
+            return False
+        found = self.connection.execute(
+            "select proj4text like '%%+proj=longlat%%' or srtext like 'GEOG%%' from spatial_ref_sys where srid = %s",
+            [srid],
+        ).fetchone()
+        if found is None:
+            raise ParameterError(
+                f"PostGIS does not know SRID {srid}. Give an EPSG code such as 4326 or 25832."
+            )
+        return bool(found[0])
+
+    def _problem(self, row: Any) -> Problem:
+        origin = self.origins[row.source]
+        numbered = origin.header_row is not None
+        fault, _, remedy = row.fault.rpartition("|")
+        before, _, rest = fault.partition("{")  # braces hold what applies to numbered rows only
+        fault = before + rest.removesuffix("}") * numbered
+        given = "" if row.given is None else f"{row.given[:60]!r} "
+        column = origin.headings.get(row.field, row.field)
+        return Problem(
+            origin.label, f"{given}{fault}. {remedy}", row.line if numbered else None, column, row.id
+        )
+
+
+NO_CONTROLS = "marks nobody as a control. Mark controls with 0, unless only case-only analyses are wanted."
+
+
+@contextmanager
+def staging(connection: Connection, study: str, options: StudyOptions) -> Iterator[Stage]:
+    """One transaction with one snapshot, so that several tables are read as they stood at one moment."""
+    check_name(study)
+    with locks.holding(connection, locks.Lock.REVISION, study), connection.transaction():
+        connection.execute("set transaction isolation level repeatable read")
+        connection.execute("select qstat_data.open_stage()")
+        yield Stage(connection, study, options)

@@ -1,0 +1,89 @@
+"""A revision's subjects as arrays, for the analyses."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from psycopg import sql
+
+from qstat_db.database.arrays import read_columns
+from qstat_db.database.neighbours import Scope
+from qstat_db.database.server import Connection, one
+from qstat_db.errors import QstatError
+from qstat_db.prose import count, some
+
+
+@dataclass(frozen=True)
+class Subjects:
+    """Those who have an address within a scope. Analyses index them from 0, in the order of `numbers`."""
+
+    connection: Connection
+    revision_id: int
+    numbers: NDArray[np.int32]
+    is_case: NDArray[np.bool_]
+
+    @classmethod
+    def among(cls, connection: Connection, revision_id: int, numbers: NDArray[np.int32]) -> "Subjects":
+        query = "select is_case from qstat_data.subject where revision_id = %s order by subject_no"
+        (is_case,) = read_columns(connection, query, [revision_id], is_case="?")
+        numbers = np.flatnonzero(np.bincount(numbers)).astype(np.int32)
+        return cls(connection, revision_id, numbers, is_case[numbers])
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def index(self, numbers: NDArray[np.int32]) -> NDArray[np.int32]:
+        """The positions of these subject numbers."""
+        if self.numbers[-1] == len(self) - 1:
+            return numbers
+        positions = np.zeros(self.numbers[-1] + 1, np.int32)
+        positions[self.numbers] = np.arange(len(self))
+        return positions[numbers]
+
+    def values(self, column: str, remedy: str) -> list[Any]:
+        """One column for everyone. Anyone without a value is named in an error that ends with `remedy`."""
+        return self._values(sql.Identifier(column), column, remedy)
+
+    def covariate(self, name: str) -> list[str]:
+        names = one(
+            self.connection,
+            "select array(select jsonb_object_keys(covariates) from qstat_data.subject "
+            "where revision_id = %s and subject_no = 0)",
+            [self.revision_id],
+        )[0]
+        found = [known for known in names if known == name] or [n for n in names if n.lower() == name.lower()]
+        if not found:
+            offer = f"The study has {some(names, 20)}." if names else "The study has none."
+            raise QstatError(
+                f"There is no covariate {name!r}. {offer} Add the column to the details, "
+                "or attach the study with --covariate."
+            )
+        expression = sql.SQL("covariates ->> {}").format(found[0])
+        return self._values(
+            expression, found[0], "Fill in the values, or leave these people or this covariate out."
+        )
+
+    def _values(self, expression: sql.Composable, name: str, remedy: str) -> list[Any]:
+        query = sql.SQL(
+            "select subject_id, {} from qstat_data.subject where revision_id = {} order by subject_no"
+        )
+        everyone = self.connection.execute(query.format(expression, self.revision_id)).fetchall()
+        rows = [everyone[number] for number in self.numbers]
+        if lacking := sorted(row[0] for row in rows if row[1] is None):
+            raise QstatError(
+                f"{name} is missing for {count(len(lacking), 'subject')}: {some(lacking)}. {remedy}"
+            )
+        return [row[1] for row in rows]
+
+
+def require_column(connection: Connection, scope: Scope, column: str, remedy: str) -> None:
+    """Refuse an axis on which some people would silently have no place."""
+    query = sql.SQL(
+        "select subject_id from qstat_data.subject where revision_id = %s and (is_case or not %s) and {} is null "
+        "order by subject_id"
+    ).format(sql.Identifier(column))
+    if lacking := [row[0] for row in connection.execute(query, [scope.revision_id, scope.cases_only])]:
+        raise QstatError(
+            f"{column} is missing for {count(len(lacking), 'subject')}: {some(lacking)}. {remedy}"
+        )

@@ -1,0 +1,116 @@
+-- Studies and their data. Views without a revision in their name show each study's latest.
+
+create or replace view qstat.installation as
+select
+    version,
+    digest
+from qstat_data.installation;
+comment on view qstat.installation is 'The release of qstat-db that last upgraded this database.';
+
+create or replace function qstat_data.refuse_change() returns trigger
+language plpgsql as $$
+begin
+    raise exception 'A revision cannot be changed' using hint = 'Load or attach the study again.';
+end $$;
+comment on function qstat_data.refuse_change is 'Keeps revisions immutable, so that results stay true.';
+
+do $$
+declare
+    name text;
+begin
+    for name in
+        select attrelid::regclass from pg_attribute join pg_class on oid = attrelid
+        where attname = 'revision_id' and relkind = 'r' and relnamespace = 'qstat_data'::regnamespace
+            and relname not in ('run', 'neighbour_set')
+    loop
+        execute format(
+            'create or replace trigger immutable before update on %s execute function qstat_data.refuse_change()',
+            name
+        );
+    end loop;
+end $$;
+
+create or replace view qstat_data.latest as
+select distinct on (study.name)
+    study.name as study,
+    revision.*
+from qstat_data.study
+inner join qstat_data.revision on study.study_id = revision.study_id
+order by study.name asc, revision.revision desc;
+comment on view qstat_data.latest is 'The latest revision of each study.';
+
+create or replace view qstat.study as
+select
+    latest.study,
+    latest.revision,
+    latest.kind,
+    study.attachment is not null as attached,
+    study.simulated,
+    latest.srid,
+    (latest.description ->> 'people')::int as people,
+    (latest.description ->> 'cases')::int as cases,
+    (latest.description ->> 'controls')::int as controls,
+    (latest.description ->> 'residences')::int as residences,
+    (latest.description ->> 'foci')::int as foci,
+    (latest.description ->> 'areas')::int as areas,
+    latest.created_at as revised_at
+from qstat_data.latest
+inner join qstat_data.study on latest.study_id = study.study_id;
+comment on view qstat.study is 'One row for each study, with the size of its latest revision.';
+
+create or replace view qstat.revision as
+select
+    study.name as study,
+    revision.revision,
+    revision.created_at,
+    revision.description,
+    revision.warnings
+from qstat_data.study
+inner join qstat_data.revision on study.study_id = revision.study_id;
+comment on view qstat.revision is 'Every stored state of each study, with what `qstat check` says of it.';
+
+create or replace view qstat.subject as
+select
+    latest.study,
+    latest.revision,
+    subject.subject_id,
+    subject.is_case,
+    subject.diagnosis_date,
+    subject.birth_date,
+    subject.latency,
+    subject.exposure_duration,
+    subject.weight,
+    subject.matched_set,
+    subject.covariates
+from qstat_data.latest
+inner join qstat_data.subject on latest.revision_id = subject.revision_id;
+comment on view qstat.subject is 'Cases and controls. Latency and exposure_duration are in days.';
+
+create or replace view qstat.residence as
+select
+    residence.revision_id::bigint << 32 | residence.place_no as fid,
+    latest.study,
+    latest.revision,
+    subject.subject_id,
+    subject.is_case,
+    residence.period,
+    residence.geom
+from qstat_data.latest
+inner join qstat_data.residence on latest.revision_id = residence.revision_id
+inner join qstat_data.subject
+    on residence.revision_id = subject.revision_id and residence.subject_no = subject.subject_no;
+comment on view qstat.residence is 'Where each subject lived and when. A current address has no upper bound.';
+
+create or replace view qstat.focus as
+select
+    site.revision_id::bigint << 32 | site.place_no as fid,
+    latest.study,
+    latest.revision,
+    focus.focus_id,
+    site.period,
+    site.emission,
+    site.geom
+from qstat_data.latest
+inner join qstat_data.focus_site as site on latest.revision_id = site.revision_id
+inner join qstat_data.focus on site.revision_id = focus.revision_id and site.focus_no = focus.focus_no;
+comment on view qstat.focus is 'Where each suspected source stood and when.';

@@ -1,0 +1,53 @@
+-- Distance. Points on the sphere become points in space, where the straight line between two of them
+-- orders neighbours as the great circle does, at the poles and across the date line too.
+
+create or replace function qstat_data.earth_radius() returns float8
+language sql immutable parallel safe
+return 6371008.7714;
+comment on function qstat_data.earth_radius is 'The mean radius of WGS 84 in metres, as PostGIS has it.';
+
+create or replace function qstat_data.position(east float8, north float8, geographic boolean)
+returns table (x float8, y float8, z float8)
+language sql immutable parallel safe as $$
+    select
+        case when geographic then qstat_data.earth_radius() * cosd(north) * cosd(east) else east end,
+        case when geographic then qstat_data.earth_radius() * cosd(north) * sind(east) else north end,
+        case when geographic then qstat_data.earth_radius() * sind(north) else 0 end
+$$;
+comment on function qstat_data.position is 'Cartesian coordinates. A planar point has z = 0.';
+
+create or replace function qstat_data.squared(dx float8, dy float8, dz float8) returns float8
+language sql immutable parallel safe
+return dx * dx + dy * dy + dz * dz;
+comment on function qstat_data.squared is 'A squared length: without the root, ties on a grid stay exact.';
+
+create or replace function qstat_data.distance(squared float8, geographic boolean) returns float8
+language sql immutable parallel safe
+return case
+    when geographic
+        then 2 * qstat_data.earth_radius() * asin(least(sqrt(squared) / 2 / qstat_data.earth_radius(), 1))
+    else sqrt(squared)
+end;
+comment on function qstat_data.distance is 'The distance over the ground for a squared straight line.';
+
+create or replace function qstat_data.circle(centre geometry, radius float8, geographic boolean)
+returns geometry
+language sql immutable parallel safe set search_path from current as $$
+    select st_setsrid(st_makepolygon(st_makeline(
+        case
+            when geographic then st_point(
+                east + atan2d(sind(bearing) * sin(arc) * cosd(north), cos(arc) - sind(north) * sine),
+                asind(greatest(least(sine, 1), -1))
+            )
+            else st_point(east + reach * sind(bearing), north + reach * cosd(bearing))
+        end
+        order by step
+    )), st_srid(centre))
+    from generate_series(0, 72) as step,
+    lateral (select st_x(centre) as east, st_y(centre) as north, -5 * (step % 72) as bearing) as ray,
+    lateral (select greatest(radius * 1.002, 1e-9 * (abs(east) + abs(north)), 1e-3) as reach) as outer_edge,
+    lateral (select reach / qstat_data.earth_radius() as arc) as angle,
+    lateral (select sind(north) * cos(arc) + cosd(north) * sin(arc) * cosd(bearing) as sine) as latitude
+$$;
+comment on function qstat_data.circle is
+'A polygon just wide enough to hold the circle. Across the date line it runs past 180 degrees, in one piece.';

@@ -1,0 +1,306 @@
+-- The k nearest neighbours through time.
+--
+-- A spell is one neighbour over one run of days, packed as subject_no << 36 | first_day << 18 | end_day.
+-- subject_no is the rank of a hash of the ID, so sorting packed spells breaks ties without knowing who
+-- is a case.
+
+create or replace function qstat_data.spell(subject_no int, first_day int, end_day int) returns bigint
+language sql immutable parallel safe
+return (subject_no::bigint << 36) | (first_day::bigint << 18) | end_day;
+comment on function qstat_data.spell is 'Packs a spell.';
+
+create or replace function qstat_data.spell_subject(spell bigint) returns int
+language sql immutable parallel safe
+return spell >> 36;
+comment on function qstat_data.spell_subject is 'The neighbour of a packed spell.';
+
+create or replace function qstat_data.spell_first(spell bigint) returns int
+language sql immutable parallel safe
+return (spell >> 18) & 262143;
+comment on function qstat_data.spell_first is 'The first day of a packed spell.';
+
+create or replace function qstat_data.spell_end(spell bigint) returns int
+language sql immutable parallel safe
+return spell & 262143;
+comment on function qstat_data.spell_end is 'The day after the last of a packed spell.';
+
+create or replace function qstat_data.moves(stays bigint [], from_day int, to_day int)
+returns table (moves bigint [])
+language sql immutable parallel safe as $$
+    select array(
+        select (qstat_data.spell_first(stay)::bigint << 25) + rank
+        from unnest(stays) with ordinality as arrival (stay, rank)
+        where qstat_data.spell_first(stay) > from_day
+        union all
+        select (qstat_data.spell_end(stay)::bigint << 25) + 16777216 + rank
+        from unnest(stays) with ordinality as departure (stay, rank)
+        where qstat_data.spell_end(stay) < to_day
+        order by 1
+    )
+$$;
+comment on function qstat_data.moves is
+'Arrivals and departures as day << 25 | departs << 24 | rank, in order. Arrivals come first within a day, '
+'so that a neighbour who moves next door leaves no gap.';
+
+create or replace function qstat_data.first_k(
+    k int, from_day int, to_day int, stays bigint [], home boolean [], moves bigint [], complete boolean,
+    out spells bigint [], out reached int
+)
+language plpgsql immutable parallel safe as $$
+declare
+    n int := cardinality(stays);
+    edge int;  -- the rank of the kth person at home; above n while fewer than k are
+    move bigint;
+    rank int;
+    spell bigint;
+begin
+    spells := '{}';
+    home := home || array_fill(true, array[k]);
+    edge := (array_positions(home, true))[k];
+    reached := case when edge > n and not complete then from_day else to_day end;
+    if reached = from_day then
+        return;
+    end if;
+    foreach move in array moves loop
+        rank := move & 16777215;
+        if rank > edge then
+            home[rank] := not home[rank];
+        elsif home[rank] then  -- a neighbour leaves, and the next in rank steps in
+            home[rank] := false;
+            spell := stays[rank];
+            if qstat_data.spell_first(spell) < move >> 25 then
+                spells := array_append(spells, spell);
+            end if;
+            loop
+                edge := edge + 1;
+                exit when home[edge];
+            end loop;
+            if edge <= n then
+                stays[edge] := (stays[edge] & ~(262143::bigint << 18)) | (move >> 25 << 18);
+            elsif not complete then
+                reached := move >> 25;
+                exit;
+            end if;
+        else  -- someone arrives, and pushes the kth out
+            home[rank] := true;
+            if edge <= n and qstat_data.spell_first(stays[edge]) < move >> 25 then
+                spells := array_append(spells, (stays[edge] & ~262143::bigint) | (move >> 25));
+            end if;
+            loop
+                edge := edge - 1;
+                exit when home[edge];
+            end loop;
+        end if;
+    end loop;
+    foreach rank in array array_positions(home[:least(edge, n)], true) loop
+        if qstat_data.spell_first(stays[rank]) < reached then
+            spells := array_append(spells, (stays[rank] & ~262143::bigint) | reached);
+        end if;
+    end loop;
+end $$;
+comment on function qstat_data.first_k is
+'Sweeps through time and keeps, on each day, the first k of the ranked stays that are at home. Unless the '
+'list is complete, it stops on the first day with fewer than k; `reached` says how far it came.';
+
+create or replace function qstat_data.index_stays(wanted qstat_data.neighbour_set, chunks int) returns void
+language plpgsql set search_path from current as $$
+declare
+    on_sphere boolean := (select geographic from qstat_data.revision where revision_id = wanted.revision_id);
+    east float8 := 0;
+    north float8 := 0;
+begin
+    create temporary table stay as
+    select
+        is_focus, owner_no, place_no, first_day, end_day, x, y, z,
+        row_number() over nearby as turn,
+        ntile(chunks) over nearby - 1 as chunk
+    from qstat_data.stays(wanted.revision_id, wanted.axis, wanted.cases_only, wanted.period),
+        qstat_data.position(st_x(geom), st_y(geom), on_sphere)
+    window nearby as (order by geom, is_focus, place_no);  -- geometry sorts along a Hilbert curve
+    create index on pg_temp.stay (chunk);
+
+    -- The index is flat. On the sphere it holds the view from above the study's middle, in which no
+    -- two points seem further apart than they are.
+    if on_sphere then
+        select atan2(avg(y), avg(x)), atan2(avg(z), sqrt(avg(x) ^ 2 + avg(y) ^ 2)) into east, north
+        from pg_temp.stay;
+    end if;
+    execute format(
+        'create function pg_temp.seen(x float8, y float8, z float8) returns point language sql immutable return %s',
+        case when on_sphere then format(
+            'point(%L::float8 * x + %L::float8 * y, %L::float8 * x + %L::float8 * y + %L::float8 * z)',
+            -sin(east), cos(east), -sin(north) * cos(east), -sin(north) * sin(east), cos(north)
+        ) else 'point(x, y)' end
+    );
+
+    -- On a shared point only the first k + 1 of each day can be anyone's neighbour. Leaving out the
+    -- rest keeps a crowd on one point from making the search quadratic.
+    create temporary table candidate as
+    with crowd as materialized (
+        select x, y, z, min(turn) as turn,
+            array_agg(qstat_data.spell(owner_no, first_day, end_day) order by owner_no, first_day) as stays
+        from pg_temp.stay
+        where not is_focus
+        group by x, y, z
+    ),
+    thinned as (
+        select x, y, z, turn, unnest(stays) as spell from crowd where cardinality(stays) <= wanted.k + 1
+        union all
+        select x, y, z, turn, unnest(kept.spells)
+        from crowd,
+            qstat_data.moves(stays, -1, 262143),
+            qstat_data.first_k(
+                wanted.k + 1, -1, 262143, stays, array_fill(false, array[cardinality(stays)]), moves, true
+            ) as kept
+        where cardinality(stays) > wanted.k + 1
+    )
+    select
+        qstat_data.spell_subject(spell) as subject_no,
+        qstat_data.spell_first(spell) as first_day,
+        qstat_data.spell_end(spell) as end_day,
+        x, y, z,
+        pg_temp.seen(x, y, z) as seen
+    from thinned
+    order by turn;
+    create index on pg_temp.candidate using gist (seen, first_day, end_day) with (fillfactor = 20);
+end $$;
+comment on function qstat_data.index_stays is
+'Fills this connection''s temporary tables for store_spells. They vanish with it, however it ends.';
+
+create or replace function qstat_data.search_chunk(wanted qstat_data.neighbour_set, part int) returns void
+language plpgsql
+set search_path from current set enable_seqscan = off set enable_bitmapscan = off set jit = off as $$
+declare
+    typical_days float8 := (select avg(end_day - first_day) from pg_temp.stay where chunk = part);
+begin
+    -- Each leg takes a batch of the nearest stays, sized for the days left, and sweeps as far as they
+    -- suffice. Most addresses need one leg.
+    with recursive leg as (
+        select is_focus, owner_no, place_no, x, y, z, first_day as from_day, end_day as to_day,
+            1::float8 as slack, '{}'::bigint[] as spells
+        from pg_temp.stay
+        where chunk = part
+        union all
+        select leg.is_focus, leg.owner_no, leg.place_no, leg.x, leg.y, leg.z, sweep.reached, leg.to_day,
+            leg.slack * case when sweep.reached = leg.from_day then 3 else 1.5 end, sweep.spells
+        from leg,
+        lateral (
+            select least(slack * (wanted.k * 1.2 + 7) * (1 + (to_day - from_day) / (1.45 * typical_days)), 1e9)::int
+        ) as batch (size),
+        lateral (
+            -- Stays as far as the batch's furthest may have equals or betters outside the batch.
+            select stays, home, fetched < batch.size as complete,
+                case when fetched < batch.size then fetched else width_bucket(sure, squares) end as n
+            from (
+                select
+                    coalesce(array_agg(stay), '{}') as stays,
+                    coalesce(array_agg(home), '{}') as home,
+                    array_agg(square) as squares,
+                    count(*)::int as fetched,
+                    (max(apparent) * 0.999999 - 1e-7) * abs(max(apparent) * 0.999999 - 1e-7) as sure
+                from (
+                    select * from (
+                        select
+                            qstat_data.spell(subject_no, greatest(first_day, from_day), least(end_day, to_day)) as stay,
+                            first_day <= from_day as home,
+                            qstat_data.squared(other.x - leg.x, other.y - leg.y, other.z - leg.z) as square,
+                            seen <-> pg_temp.seen(leg.x, leg.y, leg.z) as apparent
+                        from pg_temp.candidate as other
+                        where first_day < to_day and end_day > from_day and (leg.is_focus or subject_no <> leg.owner_no)
+                        order by apparent
+                        limit batch.size
+                    ) as nearest
+                    order by square, stay
+                ) as ranked
+            ) as gathered
+            offset 0
+        ) as near,
+        qstat_data.moves(near.stays[:near.n], from_day, to_day),
+        qstat_data.first_k(
+            wanted.k, from_day, to_day, near.stays[:near.n], near.home[:near.n], moves, near.complete
+        ) as sweep
+        where from_day < to_day
+    )
+    insert into qstat_data.spell_pack (set_id, is_focus, owner_no, place_no, spells)
+    select wanted.set_id, is_focus, owner_no, place_no, spells from leg where cardinality(spells) > 0;
+end $$;
+comment on function qstat_data.search_chunk is 'The search itself, on the tables of index_stays.';
+
+create or replace function qstat_data.store_spells(set_id int, chunk int, chunks int) returns void
+language plpgsql as $$
+declare
+    wanted qstat_data.neighbour_set;
+begin
+    select * into strict wanted from qstat_data.neighbour_set as known where known.set_id = store_spells.set_id;
+    if to_regclass('pg_temp.candidate') is null then
+        perform qstat_data.index_stays(wanted, chunks);
+    end if;
+    perform qstat_data.search_chunk(wanted, chunk);
+end $$;
+comment on function qstat_data.store_spells is
+'Finds and stores the spells of one chunk of nearby addresses. A connection serves one set only.';
+
+create or replace view qstat.neighbour_spell as
+select
+    study.name as study,
+    revision.revision,
+    neighbour_set.k,
+    neighbour_set.axis as time_axis,
+    neighbour_set.cases_only,
+    neighbour_set.period as within,
+    subject.subject_id,
+    neighbour.subject_id as neighbour_id,
+    qstat_data.dates(neighbour_set.axis, spell.first_day, spell.end_day) as period,
+    qstat_data.days(neighbour_set.axis, spell.first_day, spell.end_day) as days
+from qstat_data.study
+inner join qstat_data.revision on study.study_id = revision.study_id
+inner join qstat_data.neighbour_set on revision.revision_id = neighbour_set.revision_id
+inner join qstat_data.spell_pack as pack on neighbour_set.set_id = pack.set_id
+inner join qstat_data.subject on revision.revision_id = subject.revision_id and pack.owner_no = subject.subject_no
+cross join
+    lateral (
+        select
+            qstat_data.spell_subject(packed.spell) as subject_no,
+            qstat_data.spell_first(packed.spell) as first_day,
+            qstat_data.spell_end(packed.spell) as end_day
+        from unnest(pack.spells) as packed (spell)
+    ) as spell
+inner join qstat_data.subject as neighbour
+    on revision.revision_id = neighbour.revision_id and spell.subject_no = neighbour.subject_no
+where neighbour_set.ready and not pack.is_focus;
+comment on view qstat.neighbour_spell is
+'The neighbours that runs have stored. One pair''s time together may come as several abutting spells.';
+
+create or replace function qstat.neighbours(study text, subject_id text, on_date date, k int default 15)
+returns table (rank int, neighbour_id text, is_case boolean, distance float8, geom geometry)
+language plpgsql stable parallel safe set search_path from current as $$
+declare
+    revision qstat_data.revision;
+    me int;
+begin
+    select * into revision from qstat_data.revision where revision_id = qstat_data.latest_revision(study);
+    select subject_no into me from qstat_data.subject
+    where revision_id = revision.revision_id and subject.subject_id = neighbours.subject_id;
+    if me is null then
+        raise exception 'Study % has no subject %', quote_literal(study), quote_literal(subject_id);
+    end if;
+    return query
+    with present as (
+        select subject_no, residence.geom, x, y, z
+        from qstat_data.residence,
+            qstat_data.position(st_x(residence.geom), st_y(residence.geom), revision.geographic)
+        where revision_id = revision.revision_id and period @> on_date
+    )
+    select
+        (row_number() over (order by square, other.subject_no))::int,
+        subject.subject_id, subject.is_case, qstat_data.distance(square, revision.geographic), other.geom
+    from present as here
+    join present as other on other.subject_no <> me
+    join qstat_data.subject on revision_id = revision.revision_id and subject.subject_no = other.subject_no,
+        qstat_data.squared(other.x - here.x, other.y - here.y, other.z - here.z) as square
+    where here.subject_no = me
+    order by 1
+    limit k;
+end $$;
+comment on function qstat.neighbours is
+'Who a subject''s k nearest neighbours were on a date, nearest first, with ties broken as in every analysis.';

@@ -1,0 +1,72 @@
+-- Runs.
+
+create or replace view qstat.run as
+select
+    run.run_id,
+    study.name as study,
+    revision.revision,
+    run.analysis,
+    case when life.abandoned then 'failed' else run.status end as status,
+    run.parameters,
+    run.seed,
+    run.version,
+    run.submitted_by,
+    run.submitted_at,
+    run.started_at,
+    run.finished_at,
+    run.stage,
+    run.progress,
+    run.seconds,
+    run.summary,
+    run.warnings,
+    case
+        when life.abandoned then 'The process was killed or lost its connection. Run the analysis again.'
+        else run.error
+    end as error
+from qstat_data.run
+inner join qstat_data.study on run.study_id = study.study_id
+left join qstat_data.revision on run.revision_id = revision.revision_id
+cross join
+    lateral (
+        -- A killed process cannot record its own end, but it does lose its lock (Lock.RUN in locks.py).
+        select
+            run.status = 'running' and run.run_id::oid not in (
+                select held.objid
+                from pg_catalog.pg_locks as held
+                inner join pg_catalog.pg_database as db on held.database = db.oid
+                where
+                    held.locktype = 'advisory' and held.classid = 1903391745 and held.objsubid = 2
+                    and db.datname = current_database()
+            ) as abandoned
+    ) as life;
+comment on view qstat.run is 'Every run: what was asked, how far it has come, and what it found in words.';
+
+create or replace function qstat_data.delete_results() returns trigger
+language plpgsql as $$
+declare
+    name text;
+begin
+    for name in
+        select attrelid::regclass from pg_catalog.pg_attribute join pg_catalog.pg_class on oid = attrelid
+        where attname = 'run_id' and relkind = 'r' and relnamespace = 'qstat_data'::regnamespace
+            and relname <> 'run'
+    loop
+        execute format('delete from %s where run_id = $1', name) using old.run_id;
+    end loop;
+    return null;
+end $$;
+comment on function qstat_data.delete_results is 'Deletes a run''s rows from every table that has a run_id.';
+
+create or replace trigger delete_results after delete on qstat_data.run
+for each row execute function qstat_data.delete_results();
+
+create or replace view qstat.model_term as
+select
+    run_id,
+    term_no,
+    term,
+    estimate,
+    standard_error,
+    p_value
+from qstat_data.model_term;
+comment on view qstat.model_term is 'The regression behind a run''s null hypothesis, one row for each term.';

@@ -1,0 +1,163 @@
+-- Results of `run q` (Jacquez et al. 2005; Sloan et al. 2012). `fid` is a unique key for GIS programs.
+
+create or replace view qstat.q_global as
+select
+    run_id,
+    k,
+    qstat_data.case_years(case_days) as q_case_years,
+    qstat_data.case_years(expected_days) as expected_case_years,
+    p_value,
+    p_adjusted,
+    qstat_data.case_years(focus_case_days) as qf_case_years,
+    qstat_data.case_years(focus_expected_days) as qf_expected_case_years,
+    qf_p_value,
+    qf_p_adjusted
+from qstat_data.q_global;
+comment on view qstat.q_global is 'Q and Q_f: clustering over the whole study. Adjusted over the run''s k.';
+
+create or replace view qstat.q_subject as
+select
+    result.run_id,
+    result.k,
+    subject.subject_id,
+    qstat_data.case_years(result.case_days) as q_case_years,
+    qstat_data.case_years(result.expected_days) as expected_case_years,
+    result.p_value,
+    result.p_adjusted
+from qstat_data.q_subject as result
+inner join qstat_data.run on result.run_id = run.run_id
+inner join qstat_data.subject on run.revision_id = subject.revision_id and result.subject_no = subject.subject_no;
+comment on view qstat.q_subject is 'Q_i: the time that each case spent with cases as neighbours.';
+
+create or replace view qstat.q_focus as
+select
+    result.run_id,
+    result.k,
+    focus.focus_id,
+    qstat_data.case_years(result.case_days) as q_case_years,
+    qstat_data.case_years(result.expected_days) as expected_case_years,
+    result.p_value,
+    result.p_adjusted
+from qstat_data.q_focus as result
+inner join qstat_data.run on result.run_id = run.run_id
+inner join qstat_data.focus on run.revision_id = focus.revision_id and result.focus_no = focus.focus_no;
+comment on view qstat.q_focus is 'Q_fi: the time that cases spent among each focus''s nearest.';
+
+create or replace view qstat.q_slice as
+select
+    result.run_id,
+    result.k,
+    qstat_data.dates(run.axis, result.first_day, result.end_day) as period,
+    qstat_data.days(run.axis, result.first_day, result.end_day) as days,
+    result.q,
+    result.p_value,
+    result.p_adjusted,
+    result.expected,
+    result.null_low,
+    result.null_high,
+    result.people,
+    result.cases
+from qstat_data.q_slice as result
+inner join qstat_data.run on result.run_id = run.run_id;
+comment on view qstat.q_slice is
+'Q_t: clustering in each time slice. The middle 95% of permutations lie from null_low to null_high.';
+
+create or replace view qstat.q_local as
+select
+    result.run_id::bigint << 32 | result.row_no as fid,
+    result.run_id,
+    result.k,
+    subject.subject_id,
+    qstat_data.dates(run.axis, result.first_day, result.end_day) as period,
+    qstat_data.days(run.axis, result.first_day, result.end_day) as days,
+    residence.geom,
+    result.q,
+    result.p_value,
+    result.p_adjusted
+from qstat_data.q_local as result
+inner join qstat_data.run on result.run_id = run.run_id
+inner join qstat_data.residence on run.revision_id = residence.revision_id and result.place_no = residence.place_no
+inner join qstat_data.subject
+    on run.revision_id = subject.revision_id and residence.subject_no = subject.subject_no;
+comment on view qstat.q_local is 'Q_it: cases among a case''s nearest, for each stretch in which nothing changes.';
+
+create or replace view qstat.q_focus_local as
+select
+    result.run_id::bigint << 32 | result.row_no as fid,
+    result.run_id,
+    result.k,
+    focus.focus_id,
+    qstat_data.dates(run.axis, result.first_day, result.end_day) as period,
+    qstat_data.days(run.axis, result.first_day, result.end_day) as days,
+    site.geom,
+    result.q,
+    result.p_value,
+    result.p_adjusted
+from qstat_data.q_focus_local as result
+inner join qstat_data.run on result.run_id = run.run_id
+inner join qstat_data.focus_site as site on run.revision_id = site.revision_id and result.place_no = site.place_no
+inner join qstat_data.focus on run.revision_id = focus.revision_id and site.focus_no = focus.focus_no;
+comment on view qstat.q_focus_local is 'Q_fit: cases among a focus''s nearest, stretch by stretch.';
+
+create or replace view qstat.q_set as
+select
+    run_id,
+    k,
+    family,
+    tests,
+    significant,
+    binomial_p_value,
+    p_value
+from qstat_data.q_set;
+comment on view qstat.q_set is
+'How many statistics of each family have p_value at or below alpha. binomial_p_value is Sloan''s test, which '
+'assumes independence and fires too often; p_value is the permutation test of the same count.';
+
+create or replace view qstat.q_set_member as
+with significant_time as (
+    select
+        slice.run_id,
+        slice.k,
+        range_agg(int4range(slice.first_day, slice.end_day)) as days
+    from qstat_data.q_slice as slice
+    inner join qstat_data.run on slice.run_id = run.run_id
+    where slice.p_value <= (run.parameters ->> 'alpha')::float8
+    group by slice.run_id, slice.k
+)
+
+select
+    (stretch.run_id::bigint << 42) | (stretch.row_no::bigint << 14) | (piece.n << 2) | sets.set_no as fid,
+    stretch.run_id,
+    stretch.k,
+    sets.family,
+    subject.subject_id,
+    qstat_data.dates(run.axis, lower(piece.days), upper(piece.days)) as period,
+    qstat_data.days(run.axis, lower(piece.days), upper(piece.days)) as days,
+    residence.geom,
+    stretch.q,
+    stretch.p_value
+from qstat_data.q_local as stretch
+inner join qstat_data.run on stretch.run_id = run.run_id
+inner join qstat_data.residence
+    on run.revision_id = residence.revision_id and stretch.place_no = residence.place_no
+inner join qstat_data.subject
+    on run.revision_id = subject.revision_id and residence.subject_no = subject.subject_no
+inner join qstat_data.q_subject as life
+    on stretch.run_id = life.run_id and stretch.k = life.k and residence.subject_no = life.subject_no
+left join significant_time on stretch.run_id = significant_time.run_id and stretch.k = significant_time.k
+inner join (
+    values
+    (0, 'A', true, true, false),
+    (1, 'B', true, false, true),
+    (2, 'C', false, true, true),
+    (3, 'D', true, true, true)
+) as sets (set_no, family, by_local, by_subject, by_slice)
+    on
+        (not sets.by_local or stretch.p_value <= (run.parameters ->> 'alpha')::float8)
+        and (not sets.by_subject or life.p_value <= (run.parameters ->> 'alpha')::float8)
+cross join
+    lateral unnest(
+        int4multirange(int4range(stretch.first_day, stretch.end_day))
+        * case when sets.by_slice then significant_time.days else '{(,)}' end
+    ) with ordinality as piece (days, n);
+comment on view qstat.q_set_member is 'The cases, places and times in Sloan''s sets A to D (equations 10 to 13).';

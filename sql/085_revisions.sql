@@ -1,0 +1,136 @@
+-- From checked staging tables to a revision.
+
+create or replace function qstat_data.lot(id text) returns bytea
+language sql stable parallel safe
+return sha256(convert_to(id, 'UTF8'));
+comment on function qstat_data.lot is
+'The order that breaks ties. It is the same on every server, and blind to row order and to blocks of IDs.';
+
+create or replace function qstat_data.fingerprint(content text) returns numeric
+language sql immutable parallel safe
+return hashtextextended(content, 0)::numeric * 1e20 + hashtextextended(content, 1);
+comment on function qstat_data.fingerprint is '128 bits for a row. Their sum does not depend on row order.';
+
+create or replace function qstat_data.histories_digest() returns text
+language plpgsql as $$
+begin
+    return (
+        select sum(qstat_data.fingerprint(content collate "C"))
+        from (
+            select row(
+                id, is_case, diagnosis_date, birth_date, latency, exposure_duration, weight,
+                (given).matched_set, (given).covariates
+            )::text
+            from pg_temp.typed_subject
+            union all
+            select row(source, id, first_day, end_day, x, y, emission)::text from pg_temp.typed_place
+        ) as rows (content)
+    );
+end $$;
+comment on function qstat_data.histories_digest is 'Changes when the checked histories do.';
+
+create or replace function qstat_data.describe_histories() returns jsonb
+language plpgsql as $$
+declare
+    -- Open addresses close after the last day that the data mention, so that no result depends on today.
+    closes int := greatest(
+        (select max(greatest(first_day + 1, nullif(end_day, 262143))) from pg_temp.typed_place),
+        (select qstat_data.day_no(max(diagnosis_date)) + 1 from pg_temp.typed_subject)
+    );
+begin
+    return (
+        with stay as materialized (
+            select id, first_day, least(end_day, closes) as end_day, end_day = 262143 as is_open, x, y
+            from pg_temp.typed_place where source <> 'foci'
+        ),
+        person as materialized (
+            select
+                is_case, min(first_day) as first_day, max(end_day) as end_day, sum(end_day - first_day) as days,
+                count(*) as residences, count(*) filter (where moved) as moves,
+                count(*) filter (where gap) as gaps, count(*) filter (where is_open) as open_ended
+            from (
+                select *, first_day > lag(end_day) over life as gap, (x, y) <> (lag(x) over life, lag(y) over life) as moved
+                from stay window life as (partition by id order by first_day)
+            ) as steps
+            join pg_temp.typed_subject using (id)
+            group by id, is_case
+        )
+        select jsonb_build_object(
+            'people', count(*),
+            'cases', count(*) filter (where is_case),
+            'controls', count(*) filter (where not is_case),
+            'residences', sum(residences),
+            'foci', (select count(distinct id) from pg_temp.typed_place where source = 'foci'),
+            'first_date', date '1800-01-01' + min(first_day),
+            'end_date', date '1800-01-01' + max(end_day),
+            'closes', date '1800-01-01' + closes,
+            'person_years', round(sum(days) / 365.25, 1),
+            'moves', sum(moves),
+            'gaps', sum(gaps),
+            'gap_years', round(sum(end_day - first_day - days) / 365.25, 1),
+            'open_ended', sum(open_ended),
+            'coverage', (
+                select jsonb_object_agg(side, summary) from (
+                    select case when is_case then 'cases' else 'controls' end, jsonb_build_object(
+                        'days', array[avg(days), var_pop(days)]::float8[],
+                        'first_day', array[avg(first_day), var_pop(first_day)]::float8[],
+                        'end_day', array[avg(end_day), var_pop(end_day)]::float8[]
+                    )
+                    from person group by is_case
+                ) as sides (side, summary)
+            )
+        ) || (
+            select jsonb_build_object(
+                'shared_share', round(count(*) filter (where shared) / count(*)::numeric, 4),
+                'like_degrees', bool_and(abs(x) <= 180 and abs(y) <= 90) and bool_or(x <> round(x) or y <> round(y)),
+                'at_origin', count(*) filter (where x = 0 and y = 0)
+            )
+            from (
+                select x, y, end_day > lead(first_day) over point
+                    or first_day < max(end_day) over (point rows between unbounded preceding and 1 preceding) as shared
+                from stay window point as (partition by x, y order by first_day)
+            ) as points
+        )
+        from person
+    );
+end $$;
+comment on function qstat_data.describe_histories is 'What `qstat check` says of the checked histories.';
+
+create or replace function qstat_data.store_histories(revision int, srid int) returns void
+language plpgsql set search_path from current as $$
+begin
+    create temporary table owner on commit drop as
+    select is_focus, id, row_number() over (partition by is_focus order by qstat_data.lot(id))::int - 1 as owner_no
+    from (
+        select false, id from pg_temp.typed_subject
+        union all
+        select distinct true, id from pg_temp.typed_place where source = 'foci'
+    ) as ids (is_focus, id);
+    analyze pg_temp.owner;
+
+    insert into qstat_data.subject
+    select
+        revision, owner_no, id, is_case, diagnosis_date, birth_date, latency, exposure_duration, weight,
+        (given).matched_set, (given).covariates
+    from pg_temp.typed_subject join pg_temp.owner using (id)
+    where not is_focus
+    order by owner_no;
+
+    insert into qstat_data.focus select revision, owner_no, id from pg_temp.owner where is_focus;
+
+    with place as not materialized (
+        select
+            is_focus, owner_no, emission,
+            row_number() over (partition by is_focus order by owner_no, first_day) - 1 as place_no,
+            qstat_data.dates('calendar', first_day, nullif(end_day, 262143)) as period,
+            st_setsrid(st_point(x, y), srid) as geom
+        from pg_temp.typed_place join pg_temp.owner using (id)
+        where is_focus = (source = 'foci')
+    ),
+    sites as (
+        insert into qstat_data.focus_site select revision, place_no, owner_no, period, geom, emission
+        from place where is_focus
+    )
+    insert into qstat_data.residence select revision, place_no, owner_no, period, geom from place where not is_focus;
+end $$;
+comment on function qstat_data.store_histories is 'Numbers subjects by lot, and copies the checked rows.';
