@@ -30,10 +30,36 @@ begin
     end loop;
 end $$;
 
+create or replace function qstat_data.delete_parts() returns trigger
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    name text;
+begin
+    for name in
+        select attrelid::regclass from pg_attribute join pg_class on oid = attrelid
+        where attname = tg_argv[0] and relkind = 'r' and relnamespace = 'qstat_data'::regnamespace and oid <> tg_relid
+    loop
+        execute format('delete from %s where %I = ($1).%2$I', name, tg_argv[0]) using old;
+    end loop;
+    return null;
+end $$;
+comment on function qstat_data.delete_parts is
+'Cascades a delete to every table that has the given key. Foreign keys would slow the writing of large tables.';
+
+create or replace trigger delete_parts after delete on qstat_data.revision
+for each row execute function qstat_data.delete_parts('revision_id');
+
 create or replace view qstat_data.latest as
 select distinct on (study.name)
     study.name as study,
-    revision.*
+    revision.study_id,
+    revision.revision_id,
+    revision.revision,
+    revision.kind,
+    revision.digest,
+    revision.srid,
+    revision.description,
+    revision.created_at
 from qstat_data.study
 inner join qstat_data.revision on study.study_id = revision.study_id
 order by study.name asc, revision.revision desc;

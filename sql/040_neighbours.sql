@@ -24,8 +24,8 @@ language sql immutable parallel safe
 return spell & 262143;
 comment on function qstat_data.spell_end is 'The day after the last of a packed spell.';
 
-create or replace function qstat_data.moves(stays bigint [], from_day int, to_day int)
-returns table (moves bigint [])
+create or replace function qstat_data.moves(stays bigint[], from_day int, to_day int)
+returns table (moves bigint[])
 language sql immutable parallel safe as $$
     select array(
         select (qstat_data.spell_first(stay)::bigint << 25) + rank
@@ -43,8 +43,8 @@ comment on function qstat_data.moves is
 'so that a neighbour who moves next door leaves no gap.';
 
 create or replace function qstat_data.first_k(
-    k int, from_day int, to_day int, stays bigint [], home boolean [], moves bigint [], complete boolean,
-    out spells bigint [], out reached int
+    k int, from_day int, to_day int, stays bigint[], home boolean[], moves bigint[], complete boolean,
+    out spells bigint[], out reached int
 )
 language plpgsql immutable parallel safe as $$
 declare

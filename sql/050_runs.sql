@@ -27,7 +27,7 @@ from qstat_data.run
 inner join qstat_data.study on run.study_id = study.study_id
 left join qstat_data.revision on run.revision_id = revision.revision_id
 cross join
-    lateral (
+    lateral (  -- noqa: ST05
         -- A killed process cannot record its own end, but it does lose its lock (Lock.RUN in locks.py).
         select
             run.status = 'running' and run.run_id::oid not in (
@@ -41,24 +41,8 @@ cross join
     ) as life;
 comment on view qstat.run is 'Every run: what was asked, how far it has come, and what it found in words.';
 
-create or replace function qstat_data.delete_results() returns trigger
-language plpgsql as $$
-declare
-    name text;
-begin
-    for name in
-        select attrelid::regclass from pg_catalog.pg_attribute join pg_catalog.pg_class on oid = attrelid
-        where attname = 'run_id' and relkind = 'r' and relnamespace = 'qstat_data'::regnamespace
-            and relname <> 'run'
-    loop
-        execute format('delete from %s where run_id = $1', name) using old.run_id;
-    end loop;
-    return null;
-end $$;
-comment on function qstat_data.delete_results is 'Deletes a run''s rows from every table that has a run_id.';
-
-create or replace trigger delete_results after delete on qstat_data.run
-for each row execute function qstat_data.delete_results();
+create or replace trigger delete_parts after delete on qstat_data.run
+for each row execute function qstat_data.delete_parts('run_id');
 
 create or replace view qstat.model_term as
 select
@@ -70,3 +54,21 @@ select
     p_value
 from qstat_data.model_term;
 comment on view qstat.model_term is 'The regression behind a run''s null hypothesis, one row for each term.';
+
+create or replace function qstat_data.update_statistics(tables text[]) returns void
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+declare
+    target record;
+begin
+    for target in
+        select attrelid::regclass as name, string_agg(quote_ident(attname), ', ') as keys
+        from pg_attribute join pg_class on oid = attrelid
+        where relnamespace = 'qstat_data'::regnamespace and relkind = 'r' and relname = any(tables)
+            and attname ~ '^(k|is_case|(run|revision|set)_id|(subject|place|owner|area)_no)$'
+        group by attrelid
+    loop
+        execute format('analyze (skip_locked) %s (%s)', target.name, target.keys);
+    end loop;
+end $$;
+comment on function qstat_data.update_statistics is
+'Tells the planner of new rows at once. Until autovacuum did, a query of a new run could take minutes.';

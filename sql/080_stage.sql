@@ -4,6 +4,7 @@
 create or replace function qstat_data.as_number(text text) returns float8
 language sql immutable parallel safe
 return case
+    when btrim(text, '0123456789') in ('', '.') and text not in ('', '.') and length(text) <= 40 then text::float8
     when length(text) <= 40 and text ~ '^[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?0?[0-9][0-9]?)?$'
         then text::float8 + 0
     when text ~ '^[0-9]\.?[0-9]*[eE]-[0-9]{3}$' then 0
@@ -21,20 +22,31 @@ comment on function qstat_data.as_flag is 'True for a case, false for a control,
 create or replace function qstat_data.as_span(text text) returns daterange
 language plpgsql immutable as $$
 declare
-    part int[] := regexp_match(text, '^([0-9]{4})(?:-?([0-9]{2})(?:-?([0-9]{2})(?:[ T][0-9:.+Z-]+)?)?)?$');
+    digits text := replace(split_part(translate(text, 'T', ' '), ' ', 1), '-', '');
+    year int;
+    month int;
+    day int;
     first date;
 begin
-    if text = 'infinity' or (part[1] >= 2999 and part[3] is not null) then
+    if text = 'infinity' then
         return '(,)';
-    elsif part is null or part[1] not between 1800 and 2199 or (part[2] = 0 and part[3] > 0) then
+    elsif text !~ '^[0-9]{4}(-?[0-9]{2}(-?[0-9]{2}([ T][0-9:.+Z-]+)?)?)?$' then
         return null;
     end if;
-    first := make_date(part[1], greatest(part[2], 1), greatest(part[3], 1));
-    return daterange(
-        first, (first + case when part[3] > 0 then '1 day' when part[2] > 0 then '1 month' else '1 year' end::interval)::date
-    );
-exception when datetime_field_overflow then
-    return null;
+    digits := rpad(digits, 8, '0');
+    year := left(digits, 4);
+    month := substr(digits, 5, 2);
+    day := right(digits, 2);
+    if year >= 2999 and day > 0 then
+        return '(,)';
+    elsif year not between 1800 and 2199 or month > 12 or (month = 0 and day > 0) then
+        return null;
+    end if;
+    first := make_date(year, greatest(month, 1), 1) + greatest(day - 1, 0);
+    if day = 0 then
+        return daterange(first, (first + case when month = 0 then interval '1 year' else interval '1 month' end)::date);
+    end if;
+    return case when date_part('month', first) = month then daterange(first, first + 1) end;
 end $$;
 comment on function qstat_data.as_span is
 'The day, month or year that an ISO date names; unbounded for a stand-in such as 9999-12-31; or null.';
@@ -81,16 +93,20 @@ begin
         upper_inf(span) as is_open,
         upper(span) - lower(span) > 1 as is_partial
     from (
-        select start_date from pg_temp.staged_residences union select end_date from pg_temp.staged_residences
-        union select unnest(array[start_date, end_date]) from pg_temp.staged_foci
-        union select unnest(array[diagnosis_date, birth_date]) from pg_temp.staged_subjects
-    ) as spelled (text),
+        select distinct text from (
+            select start_date from pg_temp.staged_residences
+            union all select end_date from pg_temp.staged_residences
+            union all select unnest(array[start_date, end_date]) from pg_temp.staged_foci
+            union all select unnest(array[diagnosis_date, birth_date]) from pg_temp.staged_subjects
+        ) as every (text)
+        where text is not null
+    ) as spelled,
         qstat_data.as_span(text) as span;
     analyze pg_temp.typed_date;
 end $$;
 comment on function qstat_data.type_dates is 'Reads each distinct date once.';
 
-create or replace function qstat_data.type_subjects(source text, needed text []) returns void
+create or replace function qstat_data.type_subjects(source text, needed text[]) returns void
 language plpgsql as $$
 declare
     a_date constant text := 'a date from 1800 to 2199, such as 1985-06-30';
@@ -109,13 +125,13 @@ begin
     from pg_temp.staged_subjects as staged
     left join pg_temp.typed_date as diagnosis on diagnosis.text = diagnosis_date
     left join pg_temp.typed_date as birth on birth.text = birth_date;
-    analyze pg_temp.typed_subject;
+    analyze pg_temp.typed_subject (id);
 
     insert into pg_temp.problem
     select source, line, id, field, value, fault
     from pg_temp.typed_subject,
     lateral (values
-        ('id', id, true, 'an ID'),
+        ('id', id, length(id) <= 200, 'an ID of at most 200 characters'),
         ('is_case', (given).is_case, is_case is not null, '1 or 0, yes or no, case or control'),
         ('diagnosis_date', (given).diagnosis_date, diagnosis_date is not null, a_date),
         ('birth_date', (given).birth_date, birth_date is not null, a_date),
@@ -127,7 +143,7 @@ begin
         ('weight', (given).weight, weight between 0 and 1, 'a probability from 0 to 1')
     ) as checked (field, value, valid, wanted),
         qstat_data.fault(value, field = any(needed || '{id,is_case}'), valid, wanted) as fault
-    where fault is not null
+    where valid is not true and fault is not null
     union all
     select source, line, id, 'birth_date', (given).birth_date, 'is after the diagnosis|Correct either date.'
     from pg_temp.typed_subject
@@ -136,9 +152,6 @@ begin
     select source, line, id, 'id', id, 'is listed twice|Keep one row for each person.'
     from (select line, id, row_number() over (partition by id order by line) as nth from pg_temp.typed_subject) as ids
     where nth > 1 and id is not null
-    union all
-    select source, line, id, 'id', null, 'is longer than 200 characters|Shorten it.'
-    from pg_temp.typed_subject where length(id) > 200
     union all
     select source, null, null, 'is_case', null, 'marks nobody as a case|Mark cases with 1 and controls with 0.'
     from pg_temp.typed_subject having not bool_or(is_case);
@@ -292,7 +305,7 @@ end $$;
 comment on function qstat_data.settle_overlaps is 'Reports periods of one ID that overlap, or trims them.';
 
 create or replace function qstat_data.check_histories(
-    options jsonb, geographic boolean, needed text [], whole boolean
+    options jsonb, geographic boolean, needed text[], whole boolean
 ) returns void
 language plpgsql as $$
 declare

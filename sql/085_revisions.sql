@@ -39,22 +39,32 @@ declare
     );
 begin
     return (
-        with stay as materialized (
+        with stay as not materialized (
             select id, first_day, least(end_day, closes) as end_day, end_day = 262143 as is_open, x, y
             from pg_temp.typed_place where source <> 'foci'
         ),
-        person as materialized (
+        sharing as (
+            select end_day > lead(first_day) over point
+                or first_day < max(end_day) over (point rows between unbounded preceding and 1 preceding) as shared
+            from stay
+            where x in (select x from stay group by x having count(*) > 1)
+            window point as (partition by x, y order by first_day)
+        ),
+        life as (
             select
-                is_case, min(first_day) as first_day, max(end_day) as end_day, sum(end_day - first_day) as days,
+                id, min(first_day) as first_day, max(end_day) as end_day, sum(end_day - first_day) as days,
                 count(*) as residences, count(*) filter (where moved) as moves,
                 count(*) filter (where gap) as gaps, count(*) filter (where is_open) as open_ended
             from (
-                select *, first_day > lag(end_day) over life as gap, (x, y) <> (lag(x) over life, lag(y) over life) as moved
-                from stay window life as (partition by id order by first_day)
+                select
+                    id, first_day, end_day, is_open,
+                    first_day > lag(end_day) over moves as gap,
+                    x <> lag(x) over moves or y <> lag(y) over moves as moved
+                from stay window moves as (partition by id order by first_day)
             ) as steps
-            join pg_temp.typed_subject using (id)
-            group by id, is_case
-        )
+            group by id
+        ),
+        person as materialized (select life.*, is_case from life join pg_temp.typed_subject using (id))
         select jsonb_build_object(
             'people', count(*),
             'cases', count(*) filter (where is_case),
@@ -81,15 +91,11 @@ begin
             )
         ) || (
             select jsonb_build_object(
-                'shared_share', round(count(*) filter (where shared) / count(*)::numeric, 4),
                 'like_degrees', bool_and(abs(x) <= 180 and abs(y) <= 90) and bool_or(x <> round(x) or y <> round(y)),
-                'at_origin', count(*) filter (where x = 0 and y = 0)
+                'at_origin', count(*) filter (where x = 0 and y = 0),
+                'shared_share', round((select count(*) from sharing where shared) / count(*)::numeric, 4)
             )
-            from (
-                select x, y, end_day > lead(first_day) over point
-                    or first_day < max(end_day) over (point rows between unbounded preceding and 1 preceding) as shared
-                from stay window point as (partition by x, y order by first_day)
-            ) as points
+            from stay
         )
         from person
     );
@@ -118,19 +124,19 @@ begin
 
     insert into qstat_data.focus select revision, owner_no, id from pg_temp.owner where is_focus;
 
-    with place as not materialized (
-        select
-            is_focus, owner_no, emission,
-            row_number() over (partition by is_focus order by owner_no, first_day) - 1 as place_no,
-            qstat_data.dates('calendar', first_day, nullif(end_day, 262143)) as period,
-            st_setsrid(st_point(x, y), srid) as geom
-        from pg_temp.typed_place join pg_temp.owner using (id)
-        where is_focus = (source = 'foci')
-    ),
-    sites as (
-        insert into qstat_data.focus_site select revision, place_no, owner_no, period, geom, emission
-        from place where is_focus
-    )
-    insert into qstat_data.residence select revision, place_no, owner_no, period, geom from place where not is_focus;
+    insert into qstat_data.focus_site
+    select
+        revision, row_number() over (order by id, first_day) - 1, owner_no,
+        qstat_data.dates('calendar', first_day, nullif(end_day, 262143)), st_setsrid(st_point(x, y), srid), emission
+    from pg_temp.typed_place join pg_temp.owner using (id)
+    where source = 'foci' and is_focus;
+
+    -- In order of ID the subject numbers come shuffled, which keeps the exclusion index well balanced.
+    insert into qstat_data.residence
+    select
+        revision, row_number() over (order by id, first_day) - 1, owner_no,
+        qstat_data.dates('calendar', first_day, nullif(end_day, 262143)), st_setsrid(st_point(x, y), srid)
+    from pg_temp.typed_place join pg_temp.owner using (id)
+    where source <> 'foci' and not is_focus;
 end $$;
 comment on function qstat_data.store_histories is 'Numbers subjects by lot, and copies the checked rows.';

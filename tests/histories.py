@@ -7,6 +7,7 @@ import tempfile
 import time
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from itertools import pairwise
 from pathlib import Path
 
 from hypothesis import strategies as st
@@ -62,10 +63,7 @@ class Study:
         details = [
             [
                 person,
-                *(
-                    on(known[c]) if c.endswith("_date") and known[c] is not None else known[c]
-                    for c in columns
-                ),
+                *(on(known[c]) if c.endswith("_date") and known[c] is not None else known[c] for c in columns),
             ]
             for person, known in self.people.items()
         ]
@@ -73,9 +71,7 @@ class Study:
         for name, places in (("histories", self.homes), ("focus", self.sites)):
             rows = [[owner, on(first), on(end), x, y] for owner, first, end, x, y in places]
             if rows:
-                files[name] = write_csv(
-                    folder / f"{name}.csv", [["id", "start_date", "end_date", "x", "y"], *rows]
-                )
+                files[name] = write_csv(folder / f"{name}.csv", [["id", "start_date", "end_date", "x", "y"], *rows])
         return files
 
     def load(self, db, name, **options):
@@ -87,16 +83,13 @@ class Study:
             return math.sqrt((one[0] - other[0]) ** 2 + (one[1] - other[1]) ** 2)
         (lon1, lat1), (lon2, lat2) = (map(math.radians, point) for point in (one, other))
         haversine = (
-            math.sin((lat2 - lat1) / 2) ** 2
-            + math.cos(lat1) * math.cos(lat2) * math.sin((lon2 - lon1) / 2) ** 2
+            math.sin((lat2 - lat1) / 2) ** 2 + math.cos(lat1) * math.cos(lat2) * math.sin((lon2 - lon1) / 2) ** 2
         )
         return 2 * 6371008.7714 * math.asin(math.sqrt(min(haversine, 1)))
 
     def nearest(self, point, present, k, me=None):
         others = [person for person in present if person != me]
-        return sorted(
-            others, key=lambda j: (self.distance(point, present[j]), hashlib.sha256(j.encode()).digest())
-        )[:k]
+        return sorted(others, key=lambda j: (self.distance(point, present[j]), hashlib.sha256(j.encode()).digest()))[:k]
 
     def axis_day(self, person, day, axis):
         if axis == "age":
@@ -116,9 +109,7 @@ class Study:
     def trace(self, person, axis="calendar"):
         details = self.people[person]
         onset = details["diagnosis_date"] - details["latency"]
-        return {
-            self.axis_day(person, day, axis) for day in range(onset - details["exposure_duration"], onset)
-        }
+        return {self.axis_day(person, day, axis) for day in range(onset - details["exposure_duration"], onset)}
 
     def counting_neighbours(self, k, exposure=False, axis="calendar"):
         """For people and for foci: {(owner, day): the neighbours who count if they are cases}."""
@@ -183,7 +174,7 @@ def studies(draw, most_people=40):
 
     def history(owner):
         cuts = sorted(rng.sample(range(days + 1), rng.randint(2, 6)))
-        stays = [(owner, first, end, *rng.choice(points)) for first, end in zip(cuts, cuts[1:], strict=False)]
+        stays = [(owner, first, end, *rng.choice(points)) for first, end in pairwise(cuts)]
         return [stay for n, stay in enumerate(stays) if n == 0 or rng.random() < 0.8]
 
     people = {

@@ -7,6 +7,8 @@ from alembic import op
 from geoalchemy2 import Geometry
 from sqlalchemy.dialects import postgresql as pg
 
+# The large tables have no foreign key to their revision, which would slow loads: a trigger deletes their rows.
+
 revision = "0001"
 down_revision = None
 
@@ -26,15 +28,13 @@ def serial(name: str) -> sa.Column[int]:
 
 
 def part_of(parent: str, key: str) -> sa.Column[int]:
-    return sa.Column(
-        key, sa.Integer, sa.ForeignKey(f"qstat_data.{parent}.{key}", ondelete="cascade"), nullable=False
-    )
+    return sa.Column(key, sa.Integer, sa.ForeignKey(f"qstat_data.{parent}.{key}", ondelete="cascade"), nullable=False)
 
 
 def dated_points(name: str, owner: str, *more: Any) -> None:
     table(
         name,
-        part_of("revision", "revision_id"),
+        required("revision_id", sa.Integer),
         required("place_no", sa.Integer),
         required(owner, sa.Integer),
         required("period", pg.DATERANGE),
@@ -43,10 +43,10 @@ def dated_points(name: str, owner: str, *more: Any) -> None:
         sa.PrimaryKeyConstraint("revision_id", "place_no"),
         sa.CheckConstraint("not isempty(period) and not lower_inf(period)", name=f"{name}_has_days"),
     )
-    # One key for revision and owner, on roomy pages, halves the time that a load spends here.
+    # Checking this is half of a load. One key for revision and owner, on roomy pages, keeps it at that.
     op.execute(
         f"alter table qstat_data.{name} add constraint {name}_one_place_at_a_time exclude using gist "
-        f"((revision_id::bigint << 32 | {owner}) with =, period with &&) with (fillfactor = 30)"
+        f"((revision_id::bigint << 32 | {owner}) with =, period with &&) with (fillfactor = 10)"
     )
 
 
@@ -77,7 +77,7 @@ def upgrade() -> None:
     )
     table(
         "subject",
-        part_of("revision", "revision_id"),
+        required("revision_id", sa.Integer),
         required("subject_no", sa.Integer),
         required("subject_id", sa.Text),
         required("is_case", sa.Boolean),
@@ -89,7 +89,7 @@ def upgrade() -> None:
         sa.Column("matched_set", sa.Text),
         sa.Column("covariates", pg.JSONB),
         sa.PrimaryKeyConstraint("revision_id", "subject_no"),
-        sa.UniqueConstraint("revision_id", "subject_id"),
+        sa.UniqueConstraint("subject_id", "revision_id"),
     )
     dated_points("residence", "subject_no")
     dated_points("focus_site", "focus_no", sa.Column("emission", sa.Double))

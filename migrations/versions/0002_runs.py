@@ -40,15 +40,11 @@ def upgrade() -> None:
             sa.ForeignKey("qstat_data.study.study_id", ondelete="cascade"),
             nullable=False,
         ),
-        sa.Column(
-            "revision_id", sa.Integer, sa.ForeignKey("qstat_data.revision.revision_id", ondelete="cascade")
-        ),
+        sa.Column("revision_id", sa.Integer, sa.ForeignKey("qstat_data.revision.revision_id", ondelete="cascade")),
         sa.Column("analysis", sa.Text, nullable=False),
         sa.Column("status", sa.Text, nullable=False),
         sa.Column("parameters", pg.JSONB, nullable=False),
-        sa.Column(
-            "axis", sa.Text, sa.Computed("coalesce(parameters ->> 'time_axis', 'calendar')", persisted=True)
-        ),
+        sa.Column("axis", sa.Text, sa.Computed("coalesce(parameters ->> 'time_axis', 'calendar')", persisted=True)),
         sa.Column("seed", sa.BigInteger, nullable=False),
         sa.Column("version", sa.Text),
         sa.Column("submitted_by", sa.Text, nullable=False, server_default=sa.text("session_user")),
@@ -61,9 +57,7 @@ def upgrade() -> None:
         sa.Column("summary", pg.ARRAY(sa.Text)),
         sa.Column("warnings", pg.ARRAY(sa.Text)),
         sa.Column("error", sa.Text),
-        sa.CheckConstraint(
-            "status in ('queued', 'running', 'done', 'failed', 'cancelled')", name="run_status"
-        ),
+        sa.CheckConstraint("status in ('queued', 'running', 'done', 'failed', 'cancelled')", name="run_status"),
         schema="qstat_data",
     )
     p = "p_value p_adjusted"
@@ -75,14 +69,10 @@ def upgrade() -> None:
     )
     results("q_subject", integers="k subject_no case_days", doubles=f"expected_days {p}")
     results("q_focus", integers="k focus_no case_days", doubles=f"expected_days {p}")
-    results(
-        "q_slice", integers="k first_day end_day q people cases", doubles=f"expected null_low null_high {p}"
-    )
+    results("q_slice", integers="k first_day end_day q people cases", doubles=f"expected null_low null_high {p}")
     for name in ("q_local", "q_focus_local"):
         results(name, integers="row_no k place_no first_day end_day q", doubles=p)
-    results(
-        "q_set", integers="k", texts="family", bigints="tests significant", doubles="binomial_p_value p_value"
-    )
+    results("q_set", integers="k", texts="family", bigints="tests significant", doubles="binomial_p_value p_value")
     results(
         "cluster",
         integers="cluster_no k first_day end_day centre_no size",

@@ -47,16 +47,12 @@ class Histories:
     def read(cls, context: Context, scope: Scope) -> "Histories":
         if scope.axis != "calendar":
             column = "birth_date" if scope.axis == "age" else "diagnosis_date"
-            require_column(
-                context.connection, scope, column, f"--time-axis {scope.axis} needs it for everyone."
-            )
+            require_column(context.connection, scope, column, f"--time-axis {scope.axis} needs it for everyone.")
         is_focus, *columns = read_columns(
             context.connection,
             _STAYS,
             vars(scope) | {"geographic": context.revision.geographic},
-            **{"is_focus": "?"}
-            | dict.fromkeys(("owner", "place", "first", "end"), "i4")
-            | dict.fromkeys("xyz", "f8"),
+            **{"is_focus": "?"} | dict.fromkeys(("owner", "place", "first", "end"), "i4") | dict.fromkeys("xyz", "f8"),
         )
         if is_focus.all():
             facts = context.revision.description
@@ -67,9 +63,7 @@ class Histories:
         subjects = Subjects.among(context.connection, scope.revision_id, columns[0][~is_focus])
         everyone = context.revision.description["cases" if scope.cases_only else "people"]
         if absent := everyone - len(subjects):
-            context.warnings.append(
-                f"{count(absent, 'subject')} left out for having no address in the period."
-            )
+            context.warnings.append(f"{count(absent, 'subject')} left out for having no address in the period.")
         owner, *rest = (column[~is_focus] for column in columns)
         homes = _located(subjects.index(owner), *rest)
         return cls(context, scope, subjects, homes, _located(*(column[is_focus] for column in columns)))
@@ -85,9 +79,7 @@ class Histories:
         context.progress("reading", 0, 1)
         found = []
         for stays in (self.homes, self.sites):
-            owner, place, neighbour, first, end = read_spells(
-                context.connection, set_id, foci=stays is self.sites
-            )
+            owner, place, neighbour, first, end = read_spells(context.connection, set_id, foci=stays is self.sites)
             owner = self.subjects.index(owner) if stays is self.homes else owner
             found.append(Spells(first, end, owner, stays.place_of[place], self.subjects.index(neighbour)))
         return found[0], found[1]
@@ -111,12 +103,9 @@ class Histories:
         traces = Periods(first[ours], end[ours])
         homes = self.homes
         if not (
-            np.maximum(homes.first, traces.first[homes.owner])
-            < np.minimum(homes.end, traces.end[homes.owner])
+            np.maximum(homes.first, traces.first[homes.owner]) < np.minimum(homes.end, traces.end[homes.owner])
         ).any():
-            raise QstatError(
-                "No exposure trace overlaps its person's addresses. Check the latency, which is in days."
-            )
+            raise QstatError("No exposure trace overlaps its person's addresses. Check the latency, which is in days.")
         return traces
 
     def slices(self, parameters: CaseControlParameters) -> Slices:

@@ -46,9 +46,7 @@ def hypothesis(subjects: Subjects, parameters: CaseControlParameters, warnings: 
         summary = [f"Null hypothesis: risk explained by {', '.join(parameters.adjust_for)}{within}."]
         summary += _odds_ratios(terms, fit)
         columns = {"estimate": fit.estimates, "standard_error": fit.standard_errors, "p_value": fit.p_values}
-        tables = [
-            ("model_term", {"term_no": np.arange(len(terms)), "term": np.array(terms, object), **columns})
-        ]
+        tables = [("model_term", {"term_no": np.arange(len(terms)), "term": np.array(terms, object), **columns})]
     if parameters.weight_scheme == "sequential":
         warnings.append(SEQUENTIAL_WARNING)
         return Hypothesis(Sequential(strata, weights), summary, list(tables))
@@ -59,22 +57,16 @@ def _strata(subjects: Subjects, matched: bool, warnings: list[str]) -> tuple[Str
     if not matched:
         has_sets = "select exists (select from qstat_data.subject where revision_id = %s and matched_set is not null)"
         if one(subjects.connection, has_sets, [subjects.revision_id])[0]:
-            warnings.append(
-                "The study has matched sets, which this run ignores. Pass --matched to respect them."
-            )
+            warnings.append("The study has matched sets, which this run ignores. Pass --matched to respect them.")
         return Strata.build(subjects.is_case), []
     names = subjects.values("matched_set", "--matched needs a set for everyone.")
     numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
     strata = Strata.build(subjects.is_case, np.array([numbers[name] for name in names]))
     fixed = int(((strata.cases == 0) | (strata.cases == strata.sizes)).sum())
     if fixed == len(numbers):
-        raise QstatError(
-            "No matched set has both a case and a control. Give each case's controls its matched_set."
-        )
+        raise QstatError("No matched set has both a case and a control. Give each case's controls its matched_set.")
     if fixed:
-        warnings.append(
-            f"{count(fixed, 'matched set')} without both a case and a control: their labels never change."
-        )
+        warnings.append(f"{count(fixed, 'matched set')} without both a case and a control: their labels never change.")
     return strata, list(numbers)
 
 
@@ -103,9 +95,7 @@ def _check_weights(
         )
 
 
-def _regression(
-    subjects: Subjects, strata: Strata, parameters: CaseControlParameters
-) -> tuple[list[str], Fit]:
+def _regression(subjects: Subjects, strata: Strata, parameters: CaseControlParameters) -> tuple[list[str], Fit]:
     columns: dict[str, Floats] = {}
     for name in parameters.adjust_for:
         columns |= _terms(name, subjects.covariate(name), name in parameters.categorical)
@@ -130,7 +120,9 @@ def _regression(
     except NotEstimable as error:
         reason = "is constant, or follows from the other covariates or the matching. Leave it out."
         if error.separates:
-            reason = "separates cases from controls, so its odds ratio is infinite. Merge rare categories, or leave it out."
+            reason = (
+                "separates cases from controls, so its odds ratio is infinite. Merge rare categories, or leave it out."
+            )
         raise QstatError(f"Cannot adjust: {terms[error.term]} {reason}") from None
     chances = np.full(len(subjects), 0.5)
     chances[informative] = fit.chances
@@ -144,19 +136,11 @@ def _terms(name: str, values: list[str], categorical: bool) -> dict[str, Floats]
     if not categorical and not words:
         return {name: np.array([numbers[value] for value in values])}
     if not categorical and len(numbers) - len(words) > max(10, len(words)):
-        raise QstatError(
-            f"{name} holds numbers but also {words[0]!r}. Correct that, or pass --categorical {name}."
-        )
+        raise QstatError(f"{name} holds numbers but also {words[0]!r}. Correct that, or pass --categorical {name}.")
     levels, level_of, sizes = np.unique(values, return_inverse=True, return_counts=True)
     if not 1 < len(levels) <= MOST_TERMS:
-        raise QstatError(
-            f"Cannot adjust: {name} has {count(len(levels), 'level')}. It needs from 2 to {MOST_TERMS}."
-        )
-    return {
-        f"{name}[{level}]": (level_of == n).astype(float)
-        for n, level in enumerate(levels)
-        if n != sizes.argmax()
-    }
+        raise QstatError(f"Cannot adjust: {name} has {count(len(levels), 'level')}. It needs from 2 to {MOST_TERMS}.")
+    return {f"{name}[{level}]": (level_of == n).astype(float) for n, level in enumerate(levels) if n != sizes.argmax()}
 
 
 def _number(text: str) -> float:
@@ -170,10 +154,6 @@ def _odds_ratios(terms: list[str], fit: Fit) -> list[str]:
     lines = []
     for term, estimate, error, p in zip(terms, fit.estimates, fit.standard_errors, fit.p_values, strict=True):
         if not term.startswith("("):
-            ratio, low, high = np.exp(
-                np.minimum([estimate, estimate - 1.96 * error, estimate + 1.96 * error], 700)
-            )
-            lines.append(
-                f"  {term}: odds ratio {ratio:.3g} (95% interval {low:.3g} to {high:.3g}), {p_text(p)}."
-            )
+            ratio, low, high = np.exp(np.minimum([estimate, estimate - 1.96 * error, estimate + 1.96 * error], 700))
+            lines.append(f"  {term}: odds ratio {ratio:.3g} (95% interval {low:.3g} to {high:.3g}), {p_text(p)}.")
     return lines

@@ -12,9 +12,7 @@ LARGEST_SEED = 2**63 - 1
 
 @dataclass(frozen=True)
 class RunParameters(Options):
-    permutations: int = option(
-        999, "integer", "Monte Carlo replicates.", minimum=1, maximum=limits.PERMUTATIONS
-    )
+    permutations: int = option(999, "integer", "Monte Carlo replicates.", minimum=1, maximum=limits.PERMUTATIONS)
     seed: int | None = option(
         None,
         "integer",
@@ -37,9 +35,7 @@ class RunParameters(Options):
 
     def __post_init__(self) -> None:
         if self.from_ and self.to and self.from_ >= self.to:
-            raise ParameterError(
-                f"--from {self.from_} must come before --to {self.to}, which is not itself analysed."
-            )
+            raise ParameterError(f"--from {self.from_} must come before --to {self.to}, which is not itself analysed.")
 
 
 @dataclass(frozen=True)
@@ -47,9 +43,7 @@ class CaseControlParameters(RunParameters):
     """Who counts when, and the null hypothesis."""
 
     exposure: bool = option(False, "flag", "Count people only during their exposure traces.")
-    latency: int | None = option(
-        None, "duration", "One latency for everyone, such as 10y. Implies --exposure."
-    )
+    latency: int | None = option(None, "duration", "One latency for everyone, such as 10y. Implies --exposure.")
     exposure_duration: int | None = option(
         None, "duration", "One exposure duration for everyone. Implies --exposure.", minimum=1
     )
@@ -67,9 +61,7 @@ class CaseControlParameters(RunParameters):
         "sequential is the published scheme, which raises false alarms.",
         choices=("conditional", "sequential"),
     )
-    adjust_for: tuple[str, ...] = option(
-        (), "text", "Covariates from which a logistic regression gives the weights."
-    )
+    adjust_for: tuple[str, ...] = option((), "text", "Covariates from which a logistic regression gives the weights.")
     categorical: tuple[str, ...] = option((), "text", "Those of the covariates whose numbers are only codes.")
 
     def __post_init__(self) -> None:
@@ -79,8 +71,6 @@ class CaseControlParameters(RunParameters):
         if self.weights and self.adjust_for:
             raise ParameterError("--weights and --adjust-for both give weights. Choose one.")
         if self.weight_scheme == "sequential" and (self.matched or not (self.weights or self.adjust_for)):
-            raise ParameterError(
-                "--weight-scheme sequential needs --weights or --adjust-for, and excludes --matched."
-            )
+            raise ParameterError("--weight-scheme sequential needs --weights or --adjust-for, and excludes --matched.")
         if stray := [name for name in self.categorical if name not in self.adjust_for]:
             raise ParameterError(f"--categorical {stray[0]} must also be named in --adjust-for.")

@@ -15,6 +15,7 @@ from qstat_db.analyses.parameters import RunParameters
 from qstat_db.analyses.registry import Analysis
 from qstat_db.database import locks
 from qstat_db.database.arrays import write_columns
+from qstat_db.database.schema import update_statistics
 from qstat_db.database.server import Connection, Server, explained, one
 from qstat_db.errors import QstatError
 from qstat_db.progress import Progress
@@ -71,9 +72,7 @@ def run_here(
     """Carry out a run in this process, and return its ID."""
     study_id = latest_revision(connection, study).study_id
     locks.take(connection, locks.Lock.STUDY, study_id, shared=True)
-    parameters = replace(
-        parameters, seed=secrets.randbits(31) if parameters.seed is None else parameters.seed
-    )
+    parameters = replace(parameters, seed=secrets.randbits(31) if parameters.seed is None else parameters.seed)
     with connection.transaction():  # the lock must be there before anyone sees the row
         run_id: int = one(
             connection,
@@ -105,9 +104,7 @@ def prepare(
             f"{' or '.join(analysis.kinds)}. Load a study with {_LOADED_WITH[analysis.kinds[0]]}."
         )
     assert parameters.seed is not None
-    context = Context(
-        server, tracker.connection, revision, parameters.seed, parameters.jobs or default_jobs(), tracker
-    )
+    context = Context(server, tracker.connection, revision, parameters.seed, parameters.jobs or default_jobs(), tracker)
     context.warnings.extend(revision.warnings)
     if parameters.permutations and 1 / (1 + parameters.permutations) > parameters.alpha:
         context.warnings.append(
@@ -147,6 +144,7 @@ def finish(context: Context, job: Job, tally: Tally, tracker: Tracker) -> None:
             list(dict.fromkeys(context.warnings)),
             Jsonb({stage: round(seconds, 3) for stage, seconds in tracker.seconds.items()}),
         )
+    update_statistics(connection, {"run", *(table for table, _ in results.tables)})
 
 
 def record_failure(server: Server, run_id: int, error: BaseException) -> None:

@@ -63,9 +63,7 @@ class Database:
     def status(self) -> dict[str, Any]:
         """Where the database is and what state it is in. Starts nothing."""
         cluster = self._server.cluster
-        facts = {"url": self._server.url, "embedded": bool(cluster)} | (
-            {"home": str(cluster.home)} if cluster else {}
-        )
+        facts = {"url": self._server.url, "embedded": bool(cluster)} | ({"home": str(cluster.home)} if cluster else {})
         if cluster and not cluster.running():
             return facts | {"running": False}
         with explained(), closing(self._server.connect()) as connection:
@@ -79,9 +77,7 @@ class Database:
     def stop(self) -> bool:
         """Stop the embedded database, and say whether it was running."""
         if not self._server.cluster:
-            raise ParameterError(
-                "Only the embedded database can be stopped. Leave out --db and unset QSTAT_DB."
-            )
+            raise ParameterError("Only the embedded database can be stopped. Leave out --db and unset QSTAT_DB.")
         return self._server.cluster.stop()
 
     def uninstall(self) -> None:
@@ -155,9 +151,7 @@ class Database:
         with self._connected() as connection:
             return read_run(self._server, connection, run)
 
-    def sql(
-        self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None
-    ) -> list[dict[str, Any]]:
+    def sql(self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None) -> list[dict[str, Any]]:
         """The rows of a query. Schema `qstat` is on the search path."""
         with self._querying() as connection:
             cursor = connection.cursor(row_factory=dict_row).execute(query, parameters)
@@ -179,14 +173,10 @@ class Database:
     @contextmanager
     def _querying(self) -> Iterator[Connection]:
         with self._connected() as connection:
-            connection.execute(
-                "select set_config('search_path', current_setting('search_path') || ', qstat', false)"
-            )
+            connection.execute("select set_config('search_path', current_setting('search_path') || ', qstat', false)")
             yield connection
 
-    def simulate(
-        self, study: str | None = None, *, output: File | None = None, **options: Any
-    ) -> Revision | None:
+    def simulate(self, study: str | None = None, *, output: File | None = None, **options: Any) -> Revision | None:
         """Make a synthetic study: loaded under the name `study`, written to the folder `output`, or both."""
         from qstat_db.simulation.study import simulate, write_files
 

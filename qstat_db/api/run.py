@@ -50,9 +50,7 @@ class Run:
     def iter_rows(self, view: str) -> Iterator[dict[str, Any]]:
         """The same, a few thousand at a time."""
         if view not in self.views:
-            raise ParameterError(
-                f"A run of {self.analysis} has no view {view!r}. Use one of {', '.join(self.views)}."
-            )
+            raise ParameterError(f"A run of {self.analysis} has no view {view!r}. Use one of {', '.join(self.views)}.")
         query = sql.SQL("select * from {} where run_id = %s").format(sql.Identifier("qstat", view))
         with (
             explained(),

@@ -28,9 +28,7 @@ def say(*lines: str, err: bool = False) -> None:
     width = min(shutil.get_terminal_size().columns, 120)
     for line in _harmless("\n".join(lines)).split("\n"):
         indent = " " * (len(line) - len(line.lstrip()) + 2)
-        wrapped = textwrap.fill(
-            line, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
-        )
+        wrapped = textwrap.fill(line, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
         click.echo(wrapped if watched else line, err=err)
 
 
@@ -44,11 +42,7 @@ def warn(warnings: Iterable[str] | None) -> None:
 
 
 def show_json(value: Any) -> None:
-    click.echo(
-        json.dumps(
-            value, indent=2, default=lambda odd: odd.isoformat() if isinstance(odd, date) else str(odd)
-        )
-    )
+    click.echo(json.dumps(value, indent=2, default=lambda odd: odd.isoformat() if isinstance(odd, date) else str(odd)))
 
 
 def show_table(names: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -59,15 +53,11 @@ def show_table(names: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     numeric = [all(_NUMBER.fullmatch(cell) for cell in column[1:] if cell) for column in columns]
     cells.insert(1, ["-" * width for width in widths])
     for row in cells:
-        padded = (
-            c.rjust(w) if right else c.ljust(w) for c, w, right in zip(row, widths, numeric, strict=True)
-        )
+        padded = (c.rjust(w) if right else c.ljust(w) for c, w, right in zip(row, widths, numeric, strict=True))
         click.echo("  ".join(padded).rstrip())
 
 
-def show_records(
-    records: Sequence[dict[str, Any]], names: Sequence[str], as_json: bool, if_none: str
-) -> None:
+def show_records(records: Sequence[dict[str, Any]], names: Sequence[str], as_json: bool, if_none: str) -> None:
     if as_json:
         show_json(records)
     elif records:

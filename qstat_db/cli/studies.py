@@ -27,9 +27,7 @@ def _show(revision: Revision, as_json: bool, *closing: str) -> None:
 
 
 def _show_stored(revision: Revision, as_json: bool) -> None:
-    _show(
-        revision, as_json, *["The data are unchanged, so there is no new revision."] * (not revision.is_new)
-    )
+    _show(revision, as_json, *["The data are unchanged, so there is no new revision."] * (not revision.is_new))
 
 
 @click.command()

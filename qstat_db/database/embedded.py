@@ -135,9 +135,7 @@ class Cluster:
         options = ["--username=qstat", "--auth=trust", "--encoding=UTF8", "--locale=C"]
         made = _execute(inside, find_binaries() / "initdb", "-D", inside / fresh.name, *options)
         if made.returncode:
-            raise QstatError(
-                f"Could not create the embedded database in {self.folder}: {made.stderr.strip()}"
-            )
+            raise QstatError(f"Could not create the embedded database in {self.folder}: {made.stderr.strip()}")
         with (fresh / "postgresql.conf").open("a") as settings:
             settings.write(_SETTINGS)
         fresh.rename(self.folder / "data")
@@ -157,9 +155,7 @@ def _account() -> dict[str, Any]:
         with suppress(KeyError):
             entry = pwd.getpwnam(name)
             return {"user": entry.pw_uid, "group": entry.pw_gid, "extra_groups": []}
-    raise QstatError(
-        "PostgreSQL does not run as root. Add an account named postgres, or run as another user."
-    )
+    raise QstatError("PostgreSQL does not run as root. Add an account named postgres, or run as another user.")
 
 
 def _private_folder(path: Path) -> Path:

@@ -38,9 +38,7 @@ class Scope:
 _KEY = f"(revision_id, axis, cases_only, period, k) = ({Scope.ARGUMENTS}, %(k)s)"
 
 
-def stored_set(
-    server: Server, connection: Connection, scope: Scope, k: int, jobs: int, progress: Progress
-) -> int:
+def stored_set(server: Server, connection: Connection, scope: Scope, k: int, jobs: int, progress: Progress) -> int:
     """The ID of the set of spells for this scope and k, which is built unless it is there already."""
     key = vars(scope) | {"k": k}
     with locks.holding(connection, locks.Lock.NEIGHBOURS, repr(key)):

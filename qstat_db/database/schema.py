@@ -1,6 +1,7 @@
 """Whether a database has this release's schema. `upgrade.py` puts it there."""
 
 import hashlib
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 from typing import Literal
@@ -28,9 +29,7 @@ def shipped(folder: str) -> Path:
 @cache
 def digest() -> str:
     files = [*sorted(shipped("migrations").glob("versions/*.py")), *sorted(shipped("sql").glob("*.sql"))]
-    return hashlib.sha256(
-        "".join([VERSION, *(file.read_text("utf-8") for file in files)]).encode()
-    ).hexdigest()
+    return hashlib.sha256("".join([VERSION, *(file.read_text("utf-8") for file in files)]).encode()).hexdigest()
 
 
 def state(connection: Connection) -> State:
@@ -66,6 +65,11 @@ def connect_current(server: Server) -> Connection:
 
     upgrade(server, reapply=False)
     return connect_current(server)
+
+
+def update_statistics(connection: Connection, tables: Iterable[str]) -> None:
+    """Call this after the transaction that wrote to the tables, since it takes locks of its own."""
+    connection.execute("select qstat_data.update_statistics(%s)", [list(tables)])
 
 
 def _numbers(version: str) -> list[int]:

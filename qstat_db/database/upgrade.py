@@ -55,9 +55,7 @@ def upgrade(server: Server, *, reapply: bool = True) -> schema.State:
             with engine.begin() as transaction:
                 _prepare(connection)
                 config = Config(attributes={"connection": transaction})
-                config.set_main_option(
-                    "script_location", str(schema.shipped("migrations")).replace("%", "%%")
-                )
+                config.set_main_option("script_location", str(schema.shipped("migrations")).replace("%", "%%"))
                 command.upgrade(config, "head")
                 connection.row_factory = namedtuple_row
                 _apply_sql(connection)

@@ -9,9 +9,8 @@ from qstat_db.files.options import Ambiguous, FileOptions
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:n]: number for number, name in enumerate(_NAMES.split(), 1) for n in (3, 4, 9)}
 _OPEN_ENDS = frozenset({"present", "current", "ongoing", "now", "open"})
-_CLOCK = re.compile(
-    r"(?:[t ,:]+\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|gmt|[-+]\d\d(?::?\d\d)?)?)$"
-)
+_CLOCK = re.compile(r"(?:[t ,:]+\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:z|utc|gmt|[-+]\d\d(?::?\d\d)?)?)$")
+_ISO = re.compile(r"([0-9]{4})-([0-9]{2})-([0-9]{2})")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 _ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b")
 
@@ -24,6 +23,8 @@ def respell_dates(values: Iterable[str], options: FileOptions) -> dict[str, str]
 
 
 def _parts(value: str) -> list[str]:
+    if iso := _ISO.fullmatch(value):
+        return list(iso.groups())
     text = _ORDINAL.sub("", _WEEKDAY.sub("", _CLOCK.sub("", " ".join(value.lower().split()))))
     text = re.sub(r"^(\d{4,8})[.,]0+$", r"\1", text)
     return re.findall(r"[0-9]+|[a-z]+", text) if re.fullmatch(r"[0-9a-z][-–0-9a-z/., ]*", text) else []
@@ -90,7 +91,5 @@ def _from_number(value: str, digits: str, options: FileOptions) -> str | None:
 
 def _full_year(value: str, year: int, first_year: int | None) -> str:
     if first_year is None:
-        raise Ambiguous(
-            value, "has a two-digit year. Pass the earliest that it may mean, as in --first-year 1930."
-        )
+        raise Ambiguous(value, "has a two-digit year. Pass the earliest that it may mean, as in --first-year 1930.")
     return str(first_year + (year - first_year) % 100)

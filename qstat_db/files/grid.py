@@ -53,14 +53,12 @@ def grids(path: Path, encoding: str | None) -> list[Grid]:
     text, guessed = _decoded(content, encoding)
     if "\0" in text:
         raise Unreadable("is not a text file or a workbook. Save it as CSV or xlsx.")
-    text = text.lstrip("\ufeff").removesuffix("\x1a")
-    return [Grid(partial(_delimited, text, mark), None, mark, guessed) for mark in ",;\t|"]
+    content = text.lstrip("\ufeff").removesuffix("\x1a").encode()
+    return [Grid(partial(_delimited, content, mark), None, mark, guessed) for mark in ",;\t|"]
 
 
 def _content(path: Path) -> bytes:
-    too_large = Unreadable(
-        f"is larger than {limits.FILE_BYTES // 10**6} MB. Import it and use `qstat attach`."
-    )
+    too_large = Unreadable(f"is larger than {limits.FILE_BYTES // 10**6} MB. Import it and use `qstat attach`.")
     try:
         if path.stat().st_size > limits.FILE_BYTES:
             raise too_large
@@ -105,16 +103,14 @@ def _guess(content: bytes) -> str:
     sample = b" ".join(words[:2000])
     # A few accents among plain letters fit many code pages equally well; Windows-1252 is by far the commonest.
     mostly_plain = sum(byte > 127 for byte in sample) < 0.4 * len(sample)
-    if mostly_plain and re.fullmatch(
-        r"[\x00-\x7fÀ-ÿ\xa0’‘“”–—€°µ²³ŠšŽžŒœ]*", sample.decode("cp1252", "replace")
-    ):  # noqa: RUF001
+    if mostly_plain and re.fullmatch(r"[\x00-\x7fÀ-ÿ\xa0’‘“”–—€°µ²³ŠšŽžŒœ]*", sample.decode("cp1252", "replace")):
         return "cp1252"
     best = from_bytes(sample).best()
     return best.encoding if best else "cp1252"
 
 
-def _delimited(text: str, delimiter: str) -> Iterator[Row]:
-    lines = (line[0] for line in re.finditer(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+", text))
+def _delimited(text: bytes, delimiter: str) -> Iterator[Row]:
+    lines = io.TextIOWrapper(io.BytesIO(text), "utf-8", newline="")
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     number = 1
     try:
@@ -136,9 +132,7 @@ def _sheets(content: bytes) -> list[Grid]:
         if content.startswith(b"PK"):
             unpacked = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist())
             if unpacked > 2 * limits.FILE_BYTES:
-                raise Unreadable(
-                    f"unpacks to more than {2 * limits.FILE_BYTES // 10**6:,} MB. Save it as CSV."
-                )
+                raise Unreadable(f"unpacks to more than {2 * limits.FILE_BYTES // 10**6:,} MB. Save it as CSV.")
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
     except (CalamineError, zipfile.BadZipFile):
         raise damaged from None

@@ -81,15 +81,11 @@ def _named(headings: Sequence[str], name: str) -> list[int]:
     return exact or [n for n, heading in enumerate(headings) if heading.casefold() == name.casefold()]
 
 
-_PERSON = (
-    "subject_id subject person_id person patient_id patient participant_id pid individual identifier case_id"
-)
+_PERSON = "subject_id subject person_id person patient_id patient participant_id pid individual identifier case_id"
 _DIAGNOSIS = "dod date_of_diagnosis diagnosed diagnosed_on diagnosis dx_date date_dx index_date"
 _X = Field("x", "number", "easting east lon long lng longitude x_coord x_coordinate coord_x point_x", True)
 _Y = Field("y", "number", "northing north lat latitude y_coord y_coordinate coord_y point_y", True)
-_START = Field(
-    "start_date", "date", "start from from_date date_from begin begin_date valid_from moved_in", True
-)
+_START = Field("start_date", "date", "start from from_date date_from begin begin_date valid_from moved_in", True)
 _END = Field("end_date", "date", "end to to_date date_to until stop stop_date valid_to moved_out", True)
 
 SUBJECTS = Layout(

@@ -16,8 +16,7 @@ _SPELLINGS = {
     for mark, group in (".,", ",.")
 }
 _PLAIN = {
-    mark: str.maketrans({mark: ".", "−": "-"} | dict.fromkeys(group + _SPACES, ""))
-    for mark, group in (".,", ",.")
+    mark: str.maketrans({mark: ".", "−": "-"} | dict.fromkeys(group + _SPACES, "")) for mark, group in (".,", ",.")
 }
 
 
@@ -34,9 +33,7 @@ def decimal_mark(values: Iterable[str], delimiter: str | None) -> str:
         elif len(marks := [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(value)]) == 1:
             return marks[0]
     if doubtful:
-        raise Ambiguous(
-            doubtful, "could have a decimal mark or a thousands mark. Pass --decimal point or comma."
-        )
+        raise Ambiguous(doubtful, "could have a decimal mark or a thousands mark. Pass --decimal point or comma.")
     return "."
 
 

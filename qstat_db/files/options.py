@@ -23,9 +23,7 @@ class FileOptions(Options):
     first_year: int | None = option(
         None, "integer", "The earliest year that a two-digit year may mean.", minimum=1800, maximum=2100
     )
-    day_zero: date | None = option(
-        None, "date", "Dates are counts of days since this one (Excel: 1899-12-30)."
-    )
+    day_zero: date | None = option(None, "date", "Dates are counts of days since this one (Excel: 1899-12-30).")
     decimal: str | None = option(None, "choice", "The decimal mark.", choices=("point", "comma"))
     sheet: tuple[str, ...] = option((), "name", "A workbook's sheet: NAME, or SOURCE=NAME as in foci=Plants.")
 

@@ -20,6 +20,7 @@ Column = list[str | None]
 _ROWS_ABOVE_HEADER = 100
 _NOTHING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "\\n", ".", "-"})
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+_PLAIN_NUMBERS = {".": re.compile(r"[-0-9.]*"), ",": re.compile(r"[-0-9]*")}
 _KEPT_AS_TEXT = re.compile(r'="(.*)"')  # how exports keep 007 from becoming 7
 
 
@@ -71,9 +72,7 @@ def read_table(path: Path, layout: Layout, chosen: Mapping[str, str], options: F
     return table
 
 
-def _find_header(
-    found: list[Grid], layout: Layout, chosen: Mapping[str, str], options: FileOptions
-) -> _Header:
+def _find_header(found: list[Grid], layout: Layout, chosen: Mapping[str, str], options: FileOptions) -> _Header:
     """The row that names most of the layout's fields, under whichever delimiter or sheet."""
     headers = []
     failure = Unreadable("is empty. Give a header and at least one row.")
@@ -105,9 +104,7 @@ def _find_header(
 
 def _chosen_sheets(found: list[Grid], source: str, options: FileOptions) -> list[Grid]:
     own = [name.partition("=")[2] for name in options.sheet if name.startswith(f"{source}=")]
-    names = own or [
-        name for name in options.sheet if name.partition("=")[0] not in LAYOUTS or "=" not in name
-    ]
+    names = own or [name for name in options.sheet if name.partition("=")[0] not in LAYOUTS or "=" not in name]
     kept = [grid for grid in found if not names or grid.sheet is None or grid.sheet in names]
     if not kept and found:
         sheets = ", ".join(repr(grid.sheet) for grid in found)
@@ -124,14 +121,16 @@ def _clean(cell: str) -> str:
     return kept[1] if cell[:1] == "=" and (kept := _KEPT_AS_TEXT.fullmatch(cell)) else cell
 
 
-def _body(table: Table, header: _Header) -> Iterator[list[str]]:
+def _body(table: Table, header: _Header) -> Iterator[tuple[str, ...]]:
     """The data rows, as wide as the header. Their numbers go to `table.rows`."""
     width = max(n for n, cell in enumerate(header.cells, 1) if cell)
     names = header.cells[:width]
     for row, cells in header.grid.rows():
         if row <= header.row:
             continue
-        cells = [_clean(cell) for cell in cells]
+        whole = "".join(cells)
+        plain = whole.isascii() and "=" not in whole and header.grid.sheet is None
+        cells = list(map(str.strip if plain else _clean, cells))
         if not any(cells) or cells[:width] == names:
             continue
         if len(cells) < width or any(cells[len(header.cells) :]):
@@ -141,13 +140,13 @@ def _body(table: Table, header: _Header) -> Iterator[list[str]]:
                 "Add or remove values, or quote those that hold the delimiter."
             )
             table.problems.append(Problem(table.label, message, row, column))
-        elif max(map(len, cells)) > limits.FIELD_CHARACTERS:
+        elif len(whole) > limits.FIELD_CHARACTERS < max(map(len, cells)):
             column = header.cells[cells.index(max(cells, key=len))]
             message = f"is longer than {limits.FIELD_CHARACTERS:,} characters. Look for an unclosed quote."
             table.problems.append(Problem(table.label, message, row, column))
         else:
             table.rows.append(row)
-            yield cells[:width]
+            yield tuple(cells[:width])  # the garbage collector soon stops watching tuples of text
             continue
         table.broken_ids.update(cell for cell in cells if len(cell) <= limits.NAME_CHARACTERS)
 
@@ -162,11 +161,7 @@ def _fill(table: Table, header: _Header, layout: Layout, options: FileOptions) -
     table.headings = {name: header.cells[n] for name, n in places.items()}
     kinds = {field.name: field.kind for field in layout.fields if field.name in places}
     columns = {name: _blanked(cells[places[name]], kind) for name, kind in kinds.items()}
-    others = [
-        n
-        for n in range(len(cells))
-        if layout.keeps_covariates and header.cells[n] and n not in places.values()
-    ]
+    others = [n for n in range(len(cells)) if layout.keeps_covariates and header.cells[n] and n not in places.values()]
     names = [header.cells[n] for n in others]
     covariates = {  # a repeated heading gets its position, so that neither column passes for the other
         name if names.count(name) == 1 else f"{name} ({n + 1})": _blanked(cells[n], "number")
@@ -194,14 +189,11 @@ def _blanked(cells: tuple[str, ...], kind: str) -> Column:
     return [None if len(cell) < 5 and cell.lower() in _NOTHING else cell for cell in cells]
 
 
-def _respell_numbers(
-    numbers: list[Column], covariates: list[Column], grid: Grid, options: FileOptions
-) -> None:
-    numeric = [
-        column for column in covariates if any(all(is_number(v, m) for v in column if v) for m in ".,")
-    ]
+def _respell_numbers(numbers: list[Column], covariates: list[Column], grid: Grid, options: FileOptions) -> None:
+    numeric = [column for column in covariates if any(all(is_number(v, m) for v in set(column) if v) for m in ".,")]
     mark = {"point": ".", "comma": ","}.get(options.decimal or "") or decimal_mark(
         filter(None, chain(*numbers, *numeric)), grid.delimiter
     )
     for column in numbers + numeric:
-        column[:] = [value and respell_number(value, mark) for value in column]
+        if not _PLAIN_NUMBERS[mark].fullmatch("".join(filter(None, column))):
+            column[:] = [value and respell_number(value, mark) for value in column]

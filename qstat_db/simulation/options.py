@@ -15,15 +15,11 @@ class SimulationOptions(Options):
     shared_share: float = option(
         0.05, "number", "The share of addresses geocoded to their town's centre.", minimum=0, maximum=1
     )
-    case_share: float = option(
-        0.5, "number", "The share of cases; 1 for a case-only study.", minimum=0.001, maximum=1
-    )
+    case_share: float = option(0.5, "number", "The share of cases; 1 for a case-only study.", minimum=0.001, maximum=1)
     cluster: int = option(
         0, "integer", "Plant a cluster in so many people, the nearest to focus F0 at mid-study.", minimum=0
     )
-    cluster_share: float = option(
-        0.85, "number", "The share of cases in the planted cluster.", minimum=0, maximum=1
-    )
+    cluster_share: float = option(0.85, "number", "The share of cases in the planted cluster.", minimum=0, maximum=1)
     confounding: float = option(
         1.0, "number", "The odds ratio of smoking, which is commoner in the west.", minimum=0.01, maximum=100
     )

@@ -43,9 +43,7 @@ class Risks:
         size = options.matched + 1
         return cls(smoker, born, weight, np.minimum(order // size, max(len(homes) // size - 1, 0)))
 
-    def fall_ill(
-        self, rng: np.random.Generator, weight: NDArray[np.float64] | None = None
-    ) -> NDArray[np.bool_]:
+    def fall_ill(self, rng: np.random.Generator, weight: NDArray[np.float64] | None = None) -> NDArray[np.bool_]:
         """Each person independently; or one of each matched set, in proportion to the odds."""
         weight = self.weight if weight is None else weight
         if self.matched_set is None:
@@ -86,9 +84,7 @@ def simulate(options: SimulationOptions) -> dict[str, Columns]:
     names = np.char.add("F", np.arange(_FOCI).astype(str))
     files: dict[str, Columns] = {
         "details": details,
-        "histories": _places(
-            ids[population.person], population.first, population.end, population.point, options
-        ),
+        "histories": _places(ids[population.person], population.first, population.end, population.point, options),
         "focus": _places(names, np.arange(_FOCI) * days // 10, np.full(_FOCI, days), foci, options),
     }
     return files | ({"planted": {"id": ids[planted]}} if len(planted) else {})

@@ -61,7 +61,7 @@ def conditional_logistic(design: Floats, is_case: Flags, sets: Ints) -> Fit:
     """For sets with one case each. `chances` then holds weights with the fitted odds ratios."""
 
     def set_means(weights: Floats, values: Floats) -> Floats:
-        return np.column_stack([np.bincount(sets, weights * column) for column in values.T])[sets]
+        return np.array([np.bincount(sets, weights * column) for column in values.T], np.float64).T[sets]
 
     centred = design - set_means(1 / np.bincount(sets)[sets], design)
 
@@ -85,9 +85,7 @@ def _newton(model: _Model, design: Floats, is_case: Flags) -> tuple[Floats, Floa
     beta = np.zeros(design.shape[1])
     likelihood, chances, information = model(beta)
     for _ in range(_STEPS):
-        covariance = np.linalg.pinv(information / np.outer(lengths, lengths), rcond=1e-15) / np.outer(
-            lengths, lengths
-        )
+        covariance = np.linalg.pinv(information / np.outer(lengths, lengths), rcond=1e-15) / np.outer(lengths, lengths)
         step = covariance @ (design.T @ (is_case - chances))
         if np.abs(design @ step).max() < 1e-8:
             return beta, covariance, chances

@@ -110,9 +110,7 @@ class Draw:
 
 
 @kernel
-def _pick_partners(
-    rng: np.random.Generator, labels: Labels, members: Ints, starts: Ints, cases: Ints
-) -> Ints:
+def _pick_partners(rng: np.random.Generator, labels: Labels, members: Ints, starts: Ints, cases: Ints) -> Ints:
     width = labels.shape[1]
     partners = np.full((len(cases), width), -1, np.int32)
     to_skip = np.empty(width, np.int32)

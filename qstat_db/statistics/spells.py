@@ -30,9 +30,7 @@ class Spells(Stays):
     neighbour: Ints
 
     def select(self, which: Flags | Ints) -> "Spells":
-        return Spells(
-            self.first[which], self.end[which], self.owner[which], self.place[which], self.neighbour[which]
-        )
+        return Spells(self.first[which], self.end[which], self.owner[which], self.place[which], self.neighbour[which])
 
     def starts(self, owners: int) -> Ints:
         """Where each owner's spells begin, and where the last end."""

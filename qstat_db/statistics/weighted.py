@@ -69,7 +69,7 @@ class Sequential:
 
 def _expit(logit: Floats) -> Floats:
     with np.errstate(over="ignore"):
-        return 1 / (1 + np.exp(-logit))
+        return np.asarray(1 / (1 + np.exp(-logit)))
 
 
 def _solve(rising: Callable[[Floats], Floats], target: Ints) -> Floats:
@@ -79,13 +79,11 @@ def _solve(rising: Callable[[Floats], Floats], target: Ints) -> Floats:
         middle = (low + high) / 2
         below = rising(middle) < target
         low, high = np.where(below, middle, low), np.where(below, high, middle)
-    return (low + high) / 2
+    return np.asarray(middle)
 
 
 @kernel
-def _convolve_up(
-    yes: Floats, no: Floats, members: Ints, starts: Ints
-) -> tuple[Ints, Ints, Ints, Ints, Floats]:
+def _convolve_up(yes: Floats, no: Floats, members: Ints, starts: Ints) -> tuple[Ints, Ints, Ints, Ints, Floats]:
     """Children, each set's root, each node's lowest count, and its distribution as offsets into one array."""
     people, sets = len(yes), len(starts) - 1
     children = np.empty((people - sets, 2), np.int64)

@@ -58,14 +58,10 @@ def attach(connection: Connection, study: str, names: Mapping[str, str], options
 def refresh(connection: Connection, study: str) -> Revision:
     """The latest revision, after a new snapshot if the study is attached."""
     revision = latest_revision(connection, study)
-    attachment = one(
-        connection, "select attachment from qstat_data.study where study_id = %s", [revision.study_id]
-    )[0]
+    attachment = one(connection, "select attachment from qstat_data.study where study_id = %s", [revision.study_id])[0]
     if attachment is None:
         return revision
-    relations = {
-        source: attachment["relations"][source] for source in LAYOUTS if source in attachment["relations"]
-    }
+    relations = {source: attachment["relations"][source] for source in LAYOUTS if source in attachment["relations"]}
     return attach(connection, study, relations, AttachOptions.parse(attachment["options"]))
 
 
@@ -81,9 +77,7 @@ def _find(stage: Stage, source: str, name: str, chosen: Mapping[str, str]) -> _R
     except (psycopg.errors.InvalidName, psycopg.errors.SyntaxError, psycopg.NotSupportedError):
         found = None
     if found is None:
-        raise QstatError(
-            f'There is no table or view {name}. Write it as in SQL: schema.name, or "Schema"."Odd name".'
-        )
+        raise QstatError(f'There is no table or view {name}. Write it as in SQL: schema.name, or "Schema"."Odd name".')
     types = {row.name: row.type for row in connection.execute(_COLUMNS, [found.oid])}
     headings = list(types)
     layout, choices = _layout(LAYOUTS[source], types, chosen)
@@ -97,9 +91,7 @@ def _find(stage: Stage, source: str, name: str, chosen: Mapping[str, str]) -> _R
     return _Relation(source, found.label, sql.Identifier(found.nspname, found.relname), types, columns)
 
 
-def _layout(
-    layout: Layout, types: Mapping[str, str], chosen: Mapping[str, str]
-) -> tuple[Layout, dict[str, str]]:
+def _layout(layout: Layout, types: Mapping[str, str], chosen: Mapping[str, str]) -> tuple[Layout, dict[str, str]]:
     """Let a geometry stand for x and y and a range for the two dates, unless --column names those."""
     choices = dict(chosen)
 
@@ -123,17 +115,10 @@ def _own_srid(connection: Connection, relations: list[_Relation]) -> int:
     """The SRID of the homes. Foci are transformed to it."""
     for relation in relations:
         if "geom" in relation.columns:
-            query = sql.SQL(
-                "select distinct st_srid({0}) from {1} as theirs where {0} is not null order by 1"
-            )
-            srids = [
-                row[0]
-                for row in connection.execute(query.format(relation.column("geom"), relation.identifier))
-            ]
+            query = sql.SQL("select distinct st_srid({0}) from {1} as theirs where {0} is not null order by 1")
+            srids = [row[0] for row in connection.execute(query.format(relation.column("geom"), relation.identifier))]
             if len(srids) > 1:
-                message = (
-                    f"mixes SRIDs {', '.join(map(str, srids))}. Pass --srid, and all are transformed to it."
-                )
+                message = f"mixes SRIDs {', '.join(map(str, srids))}. Pass --srid, and all are transformed to it."
                 raise DataError([Problem(relation.label, message, column=relation.columns["geom"])])
             return srids[0] if srids else 0
         if "x" in relation.columns:
@@ -146,18 +131,14 @@ def _stage(stage: Stage, relation: _Relation, srid: int, options: AttachOptions)
     headings = dict(relation.columns)
     for field, column in relation.columns.items():
         if field in _REPLACES:
-            parts = (
-                _coordinates(relation, srid) if field == "geom" else _bounds(relation, options.inclusive_end)
-            )
+            parts = _coordinates(relation, srid) if field == "geom" else _bounds(relation, options.inclusive_end)
             values |= dict(zip(_REPLACES[field], parts, strict=True))
             headings |= dict.fromkeys(_REPLACES[field], column)
         else:
             values[field] = _text(relation, column)
     if LAYOUTS[relation.source].keeps_covariates and options.covariate:
         if absent := [name for name in options.covariate if name not in relation.types]:
-            raise DataError(
-                [Problem(relation.label, "is missing. Correct --covariate.", column=n) for n in absent]
-            )
+            raise DataError([Problem(relation.label, "is missing. Correct --covariate.", column=n) for n in absent])
         values["covariates"] = sql.SQL("jsonb_object(array[{}], array[{}])").format(
             sql.SQL(", ").join(map(sql.Literal, options.covariate)),
             sql.SQL(", ").join(_text(relation, name) for name in options.covariate),

@@ -71,9 +71,7 @@ def _coverage_gap(facts: Mapping[str, Any]) -> str | None:
         ("end_day", "end", "later", "earlier"),
         ("first_day", "start", "later", "earlier"),
     ):
-        (cases, spread), (controls, other_spread) = (
-            facts["coverage"][side][measure] for side in ("cases", "controls")
-        )
+        (cases, spread), (controls, other_spread) = (facts["coverage"][side][measure] for side in ("cases", "controls"))
         error = math.sqrt(spread / facts["cases"] + other_spread / facts["controls"])
         if abs(cases - controls) > _COVERAGE_Z * error + 1e-6:
             days = abs(cases - controls)
@@ -84,7 +82,9 @@ def _coverage_gap(facts: Mapping[str, Any]) -> str | None:
 def repair_notes(repairs: Sequence[Any], labels: Mapping[str, str], options: StudyOptions) -> list[str]:
     ends = "; an inclusive end covers the whole month or year" * options.inclusive_end
     sentences = {
-        "partial": f"{{rows}} dated only to the month or year; each such date counts as its {options.partial_dates} day{ends}.",
+        "partial": (
+            f"{{rows}} dated only to the month or year; each such date counts as its {options.partial_dates} day{ends}."
+        ),
         "unplaced": "{rows} without coordinates left out.",
         "trimmed": "{rows} shortened where a later address overlaps.",
         "covered": "{rows} left out as duplicates, or as wholly covered by others.",

@@ -1,7 +1,7 @@
 """Studies from files."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from psycopg import sql
@@ -9,7 +9,7 @@ from psycopg import sql
 from qstat_db.database.server import Connection
 from qstat_db.errors import ParameterError
 from qstat_db.files.layout import LAYOUTS
-from qstat_db.files.reader import Column, Table, read_table
+from qstat_db.files.reader import Table, read_table
 from qstat_db.progress import Progress
 from qstat_db.studies.options import LoadOptions
 from qstat_db.studies.revisions import Revision
@@ -54,13 +54,11 @@ def check_choices_were_used(stage: Stage, chosen: Mapping[str, str]) -> None:
     used = {heading.casefold() for origin in stage.origins.values() for heading in origin.headings.values()}
     for ours, theirs in chosen.items():
         if theirs and theirs.casefold() not in used:
-            raise ParameterError(
-                f"--column {ours}={theirs}: no source has a column {theirs!r} to use as {ours}."
-            )
+            raise ParameterError(f"--column {ours}={theirs}: no source has a column {theirs!r} to use as {ours}.")
 
 
 def _copy(connection: Connection, source: str, table: Table) -> None:
-    columns: dict[str, Column | list[int]] = {"line": table.rows, **table.columns}
+    columns: dict[str, Sequence[object]] = {"line": table.rows, **table.columns}
     if table.covariates:
         columns["covariates"] = [
             json.dumps(dict(zip(table.covariates, values, strict=True)))

@@ -22,9 +22,7 @@ class StudyOptions(Options):
     column: tuple[str, ...] = option(
         (), "name", "OURS=THEIRS, as in id=person_no or residences.id=owner. OURS= ignores a column."
     )
-    inclusive_end: bool = option(
-        False, "flag", "An end date is the last day at the address, not the day after."
-    )
+    inclusive_end: bool = option(False, "flag", "An end date is the last day at the address, not the day after.")
     partial_dates: str = option(
         "first", "choice", "The day that a bare month or year stands for.", choices=("first", "middle")
     )
@@ -34,9 +32,7 @@ class StudyOptions(Options):
     missing_places: str = option(
         "refuse", "choice", "drop: leave out addresses without coordinates.", choices=("refuse", "drop")
     )
-    exposure: bool = option(
-        False, "flag", "Insist on a diagnosis date, latency and exposure duration for everyone."
-    )
+    exposure: bool = option(False, "flag", "Insist on a diagnosis date, latency and exposure duration for everyone.")
     weights: bool = option(False, "flag", "Insist on a weight for everyone.")
 
     @property

@@ -31,12 +31,7 @@ from qstat_data.study join qstat_data.revision using (study_id)
 
 
 def check_name(name: str) -> None:
-    if (
-        not isinstance(name, str)
-        or not name.strip()
-        or not name.isprintable()
-        or len(name) > limits.NAME_CHARACTERS
-    ):
+    if not isinstance(name, str) or not name.strip() or not name.isprintable() or len(name) > limits.NAME_CHARACTERS:
         raise ParameterError(f"A name must be 1 to {limits.NAME_CHARACTERS} printable characters.")
 
 
@@ -44,9 +39,7 @@ def latest_revision(connection: Connection, study: str) -> Revision:
     check_name(study)
     row = connection.execute(_QUERY + "where name = %s order by revision desc limit 1", [study]).fetchone()
     if row is None:
-        raise QstatError(
-            f"There is no study named {study!r}. `qstat studies` lists them; `qstat load` makes one."
-        )
+        raise QstatError(f"There is no study named {study!r}. `qstat studies` lists them; `qstat load` makes one.")
     return Revision(*row)
 
 

@@ -10,6 +10,7 @@ from psycopg.types.json import Jsonb
 
 from qstat_db import limits
 from qstat_db.database import locks
+from qstat_db.database.schema import update_statistics
 from qstat_db.database.server import Connection, one
 from qstat_db.errors import DataError, ParameterError, Problem
 from qstat_db.files.layout import missing
@@ -53,6 +54,7 @@ class Stage:
     problems: list[Problem] = field(default_factory=list)
     broken_ids: set[str] = field(default_factory=set)
     warnings: list[str] = field(default_factory=list)
+    stored: bool = False
 
     def check(self, srid: int, *, every_source: bool = True) -> None:
         """Raise one DataError for everything that is wrong. Without `every_source`, some could not be staged."""
@@ -68,9 +70,7 @@ class Stage:
             if self.has_no_controls():  # no fault alone, but whoever mends the rest should know
                 problems.append(Problem(self.origins["subjects"].label, NO_CONTROLS, column="is_case"))
                 total += 1
-            labels = [origin.label for origin in self.origins.values()] + [
-                problem.source for problem in problems
-            ]
+            labels = [origin.label for origin in self.origins.values()] + [problem.source for problem in problems]
             raise DataError(sorted(problems, key=lambda p: (labels.index(p.source), p.row or 0)), total)
 
     def has_no_controls(self) -> bool:
@@ -106,14 +106,13 @@ class Stage:
             [study_id, last.revision + 1 if last else 1, *values],
         ).revision_id
         connection.execute("select qstat_data.store_histories(%s, %s)", [revision_id, srid])
+        self.stored = True
         return replace(latest_revision(connection, self.study), is_new=True)
 
     def check_size(self, source: str, rows: int, label: str) -> None:
         most = limits.RESIDENCES if source == "residences" else limits.SUBJECTS
         if rows > most:
-            raise DataError(
-                [Problem(label, f"has more than {most:,} rows. Split the study, or sample controls.")]
-            )
+            raise DataError([Problem(label, f"has more than {most:,} rows. Split the study, or sample controls.")])
 
     def _study_id(self, attachment: dict[str, Any] | None) -> int:
         values = [attachment and Jsonb(attachment), self.study]
@@ -154,9 +153,7 @@ class Stage:
             [srid],
         ).fetchone()
         if found is None:
-            raise ParameterError(
-                f"PostGIS does not know SRID {srid}. Give an EPSG code such as 4326 or 25832."
-            )
+            raise ParameterError(f"PostGIS does not know SRID {srid}. Give an EPSG code such as 4326 or 25832.")
         return bool(found[0])
 
     def _problem(self, row: Any) -> Problem:
@@ -167,9 +164,7 @@ class Stage:
         fault = before + rest.removesuffix("}") * numbered
         given = "" if row.given is None else f"{row.given[:60]!r} "
         column = origin.headings.get(row.field, row.field)
-        return Problem(
-            origin.label, f"{given}{fault}. {remedy}", row.line if numbered else None, column, row.id
-        )
+        return Problem(origin.label, f"{given}{fault}. {remedy}", row.line if numbered else None, column, row.id)
 
 
 NO_CONTROLS = "marks nobody as a control. Mark controls with 0, unless only case-only analyses are wanted."
@@ -179,7 +174,10 @@ NO_CONTROLS = "marks nobody as a control. Mark controls with 0, unless only case
 def staging(connection: Connection, study: str, options: StudyOptions) -> Iterator[Stage]:
     """One transaction with one snapshot, so that several tables are read as they stood at one moment."""
     check_name(study)
+    stage = Stage(connection, study, options)
     with locks.holding(connection, locks.Lock.REVISION, study), connection.transaction():
         connection.execute("set transaction isolation level repeatable read")
         connection.execute("select qstat_data.open_stage()")
-        yield Stage(connection, study, options)
+        yield stage
+    if stage.stored:
+        update_statistics(connection, ["revision", "subject", "residence", "focus_site"])

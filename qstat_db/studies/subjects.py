@@ -60,20 +60,14 @@ class Subjects:
                 "or attach the study with --covariate."
             )
         expression = sql.SQL("covariates ->> {}").format(found[0])
-        return self._values(
-            expression, found[0], "Fill in the values, or leave these people or this covariate out."
-        )
+        return self._values(expression, found[0], "Fill in the values, or leave these people or this covariate out.")
 
     def _values(self, expression: sql.Composable, name: str, remedy: str) -> list[Any]:
-        query = sql.SQL(
-            "select subject_id, {} from qstat_data.subject where revision_id = {} order by subject_no"
-        )
+        query = sql.SQL("select subject_id, {} from qstat_data.subject where revision_id = {} order by subject_no")
         everyone = self.connection.execute(query.format(expression, self.revision_id)).fetchall()
         rows = [everyone[number] for number in self.numbers]
         if lacking := sorted(row[0] for row in rows if row[1] is None):
-            raise QstatError(
-                f"{name} is missing for {count(len(lacking), 'subject')}: {some(lacking)}. {remedy}"
-            )
+            raise QstatError(f"{name} is missing for {count(len(lacking), 'subject')}: {some(lacking)}. {remedy}")
         return [row[1] for row in rows]
 
 
@@ -84,6 +78,4 @@ def require_column(connection: Connection, scope: Scope, column: str, remedy: st
         "order by subject_id"
     ).format(sql.Identifier(column))
     if lacking := [row[0] for row in connection.execute(query, [scope.revision_id, scope.cases_only])]:
-        raise QstatError(
-            f"{column} is missing for {count(len(lacking), 'subject')}: {some(lacking)}. {remedy}"
-        )
+        raise QstatError(f"{column} is missing for {count(len(lacking), 'subject')}: {some(lacking)}. {remedy}")

@@ -48,12 +48,8 @@ def test_every_statistic_equals_its_definition(db, study, k, exposure, axis):
 
     around = by_day(run.rows("q_focus_local"), "focus_id", "q")
     assert {key: q for key, q in around.items() if key[1] in occupied} == focus_local
-    assert by_day(run.rows("q_slice"), None, "q") == {
-        (None, day): totals(local, 1).get(day, 0) for day in occupied
-    }
-    assert {r["subject_id"]: round(r["q_case_years"] * 365) for r in run.rows("q_subject")} == totals(
-        local, 0
-    )
+    assert by_day(run.rows("q_slice"), None, "q") == {(None, day): totals(local, 1).get(day, 0) for day in occupied}
+    assert {r["subject_id"]: round(r["q_case_years"] * 365) for r in run.rows("q_subject")} == totals(local, 0)
     for row in run.rows("q_focus"):
         assert round(row["q_case_years"] * 365) == totals(focus_local, 0).get(row["focus_id"], 0)
     (overall,) = run.rows("q_global")
@@ -75,9 +71,7 @@ def tiny_study():
         }
         for n in range(9)
     }
-    homes = [
-        (p, a, b, rng.random(), rng.random()) for p in people for a, b in pairwise([0, rng.randint(2, 9), 12])
-    ]
+    homes = [(p, a, b, rng.random(), rng.random()) for p in people for a, b in pairwise([0, rng.randint(2, 9), 12])]
     return Study(people, homes, [("f", 0, 12, 0.5, 0.5)])
 
 
@@ -86,9 +80,7 @@ def tiny_study():
 def test_p_values_agree_with_full_enumeration(db, name, exposure, matched, weights):
     study, permutations = tiny_study(), 40_000
     study.load(db, name)
-    run = db.run(
-        "q", name, k=3, exposure=exposure, matched=matched, weights=weights, permutations=permutations, seed=2
-    )
+    run = db.run("q", name, k=3, exposure=exposure, matched=matched, weights=weights, permutations=permutations, seed=2)
     people, foci = study.counting_neighbours(3, exposure)
     odds = {p: known["weight"] / (1 - known["weight"]) if weights else 1 for p, known in study.people.items()}
     worlds = {
@@ -102,9 +94,7 @@ def test_p_values_agree_with_full_enumeration(db, name, exposure, matched, weigh
         true = sum(w for cases, w in chances.items() if statistic(cases) >= statistic(study.cases)) / sum(
             chances.values()
         )
-        error = (
-            1e-12 if exact else 4.5 * math.sqrt(max(true * (1 - true), 0) / permutations) + 2 / permutations
-        )
+        error = 1e-12 if exact else 4.5 * math.sqrt(max(true * (1 - true), 0) / permutations) + 2 / permutations
         assert p_value == pytest.approx(true, abs=error)
         return sum(w * statistic(cases) for cases, w in chances.items()) / sum(chances.values())
 
@@ -131,9 +121,7 @@ def test_p_values_agree_with_full_enumeration(db, name, exposure, matched, weigh
 
 def all_results(run):
     return {
-        view: sorted(
-            str({k: v for k, v in row.items() if k not in ("run_id", "fid")}) for row in run.rows(view)
-        )
+        view: sorted(str({k: v for k, v in row.items() if k not in ("run_id", "fid")}) for row in run.rows(view))
         for view in run.views
     }
 
@@ -145,9 +133,7 @@ def test_a_seed_gives_the_same_results_for_any_jobs_and_row_order(db, name, tmp_
         header, *rows = path.read_text().splitlines()
         random.Random(1).shuffle(rows)
         path.write_text("\n".join([header, *rows]))
-    db.load(
-        name + "shuffled", **{part: tmp_path / f"{part}.csv" for part in ("details", "histories", "focus")}
-    )
+    db.load(name + "shuffled", **{part: tmp_path / f"{part}.csv" for part in ("details", "histories", "focus")})
     first = all_results(db.run("q", name, seed=0, jobs=1, **null))
     assert first == all_results(db.run("q", name + "shuffled", seed=0, jobs=3, **null))
     assert first["q_subject"] != all_results(db.run("q", name, seed=1, **null))["q_subject"]

@@ -29,9 +29,7 @@ def test_load_run_show_and_query(qstat, name, tmp_path):
     assert "Q = 0.16 case-years" in qstat("show", run["run_id"]).stdout
     assert name in qstat("studies").stdout
     assert "done" in qstat("runs", name).stdout
-    table = qstat(
-        "sql", f"select q, period, '100%' as note from q_slice where run_id = {run['run_id']}"
-    ).stdout
+    table = qstat("sql", f"select q, period, '100%' as note from q_slice where run_id = {run['run_id']}").stdout
     assert table.split()[-3:] == ["6", "[2000-01-01,2000-01-11)", "100%"]
 
 
@@ -116,18 +114,14 @@ def test_an_installed_package_runs_the_demo_outside_the_checkout(cluster, tmp_pa
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__"))
     pip = [sys.executable, "-m", "pip", "--quiet"]
     if way == "wheel":
-        subprocess.run(
-            [*pip, "wheel", "--no-deps", "--no-build-isolation", "-w", tmp_path, source], check=True
-        )
+        subprocess.run([*pip, "wheel", "--no-deps", "--no-build-isolation", "-w", tmp_path, source], check=True)
         (package,) = tmp_path.glob("*.whl")
     else:
         for step in ("init -q", "add .", "-c user.name=test -c user.email=test@example.org commit -qm test"):
             subprocess.run(["git", *step.split()], cwd=source, check=True)
         package = f"git+file://{source}"
     target = tmp_path / "installed"
-    subprocess.run(
-        [*pip, "install", "--no-deps", "--no-build-isolation", "--target", target, package], check=True
-    )
+    subprocess.run([*pip, "install", "--no-deps", "--no-build-isolation", "--target", target, package], check=True)
     shutil.rmtree(source)
     # -S keeps the checkout, which this environment has installed, off the path; the libraries stay on it.
     path = os.pathsep.join([str(target), sysconfig.get_path("purelib")])

@@ -14,9 +14,7 @@ from tests.histories import Study, days_of, on, studies
 def assert_spells_are_the_nearest(db, name, study, k):
     revision = study.load(db, name).revision
     db.run("q", name, k=k, permutations=1, jobs=2)
-    rows = db.sql(
-        "select * from neighbour_spell where study = %s and revision = %s and k = %s", [name, revision, k]
-    )
+    rows = db.sql("select * from neighbour_spell where study = %s and revision = %s and k = %s", [name, revision, k])
     stored = sorted((row["subject_id"], day, row["neighbour_id"]) for row in rows for day in days_of(row))
     wanted = study.counting_neighbours(k)[0]
     assert stored == sorted((i, day, j) for (i, day), near in wanted.items() for j in near)
@@ -53,9 +51,7 @@ def test_an_analyst_can_ask_who_a_persons_neighbours_were(db, study):
     rows = db.sql("select * from qstat.neighbours('asked', %s, %s, 4)", [person, on(day)])
     wanted = study.nearest(point, present, 4, person)
     assert [row["neighbour_id"] for row in rows] == wanted
-    assert [row["distance"] for row in rows] == pytest.approx(
-        [study.distance(point, present[j]) for j in wanted]
-    )
+    assert [row["distance"] for row in rows] == pytest.approx([study.distance(point, present[j]) for j in wanted])
 
 
 def test_slices_and_traces_are_views(db, name):
@@ -63,9 +59,7 @@ def test_slices_and_traces_are_views(db, name):
         "a": {"is_case": 1, "diagnosis_date": 9, "latency": 2, "exposure_duration": 4},
         "b": {"is_case": 0, "diagnosis_date": 9, "latency": 0, "exposure_duration": 1},
     }
-    Study(people, [("a", 0, 4, 0, 0), ("b", 2, 4, 1, 1), ("b", 6, 9, 2, 2)], [("f", 1, 5, 0, 0)]).load(
-        db, name
-    )
+    Study(people, [("a", 0, 4, 0, 0), ("b", 2, 4, 1, 1), ("b", 6, 9, 2, 2)], [("f", 1, 5, 0, 0)]).load(db, name)
     slices = db.sql("select * from time_slice where study = %s order by period", [name])
     assert [(days_of(row), row["people"], row["cases"]) for row in slices] == [
         (range(1), 1, 1), (range(1, 2), 1, 1), (range(2, 4), 2, 1), (range(6, 9), 1, 0),

@@ -14,7 +14,10 @@ from qstat_db.database.embedded import Cluster
 from tests.conftest import QSTAT
 from tests.histories import still
 
-EVERYTHING = "select nspname from pg_namespace where nspname !~ '^pg_' union all select relname from pg_class where relpersistence <> 't' order by 1"
+EVERYTHING = (
+    "select nspname from pg_namespace where nspname !~ '^pg_' union all select relname from pg_class where "
+    "relpersistence <> 't' order by 1"
+)
 
 
 def test_a_named_database_is_upgraded_only_on_request(qstat, empty_url):
@@ -49,7 +52,8 @@ def test_uninstall_spares_users_views_and_then_leaves_nothing(empty_url):
 
 def test_every_view_and_function_has_a_comment(db):
     assert not db.sql(
-        "select relname from pg_class where relkind = 'v' and relnamespace::regnamespace::text in ('qstat', 'qstat_data') "
+        "select relname from pg_class where relkind = 'v' and relnamespace::regnamespace::text in ('qstat', "
+        "'qstat_data') "
         "and obj_description(oid, 'pg_class') is null union all "
         "select proname from pg_proc where pronamespace::regnamespace::text in ('qstat', 'qstat_data') "
         "and obj_description(oid, 'pg_proc') is null"
@@ -94,15 +98,10 @@ def test_first_commands_may_race_in_a_home_with_a_long_odd_path(qstat, tmp_path)
     home = tmp_path / ("it's a, long " * 8) / "home"
     environment = os.environ | {"QSTAT_HOME": str(home)}
     try:
-        racers = [
-            subprocess.Popen([*QSTAT, "studies"], env=environment, stdout=subprocess.PIPE) for _ in range(3)
-        ]
+        racers = [subprocess.Popen([*QSTAT, "studies"], env=environment, stdout=subprocess.PIPE) for _ in range(3)]
         assert [b"no studies" in racer.communicate()[0] for racer in racers] == [True] * 3
         assert stat.S_IMODE(Cluster(home).socket_folder.stat().st_mode) == 0o700
-        assert (
-            '"listen_addresses": ""'
-            in qstat("sql", "show listen_addresses", "--json", env=environment).stdout
-        )
+        assert '"listen_addresses": ""' in qstat("sql", "show listen_addresses", "--json", env=environment).stdout
         assert "Stopped" in qstat("db", "stop", env=environment).stdout
         assert "running: no" in qstat("db", "status", env=environment).stdout
         qstat("studies", env=environment)

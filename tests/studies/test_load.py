@@ -11,9 +11,7 @@ def load(db, name, tmp_path, details, histories, focus=None, **options):
     for part, text in files.items():
         if text:
             (tmp_path / f"{part}.csv").write_text(text.replace(" ", "\n"))
-    return db.load(
-        name, **{part: tmp_path / f"{part}.csv" for part, text in files.items() if text}, **options
-    )
+    return db.load(name, **{part: tmp_path / f"{part}.csv" for part, text in files.items() if text}, **options)
 
 
 def places(error):
@@ -47,9 +45,7 @@ def test_all_faults_are_reported_together_and_nothing_is_stored(db, name, tmp_pa
         ("focus.csv", 2, "end"),
         ("focus.csv", 2, "x"),
     ]
-    assert "row 3, column start: '2000-05-01' falls within another period of the same ID, in row 2" in str(
-        error.value
-    )
+    assert "row 3, column start: '2000-05-01' falls within another period of the same ID, in row 2" in str(error.value)
     assert name not in [study["study"] for study in db.studies()]
 
 

@@ -79,9 +79,7 @@ class QJob:
             passes = np.zeros(len(subjects), np.bool_)
             passes[life.which] = life.p <= parameters.cluster_subject_p
             local = findings[k].local["local"].stretches
-            clusters += [
-                (k, g) for g in groups(observation.near.people.spells, local, passes, rule_of(parameters))
-            ]
+            clusters += [(k, g) for g in groups(observation.near.people.spells, local, passes, rule_of(parameters))]
         clusters.sort(key=lambda found: (-len(found[1].people), -found[1].linked_days))
         slices = next(iter(self.observations.values())).near.slices
         rows: list[Rows] = [("q_global", overall), *self.assumed.tables]
@@ -92,9 +90,7 @@ class QJob:
 
     def _overall(self, tally: Tally) -> dict[str, Any]:
         columns: dict[str, Any] = {"k": np.array(list(self.observations))}
-        for name, owner, prefix in (("q", "", ""), ("q_f", "focus_", "qf_"))[
-            : 1 + bool(self.histories.focus_count)
-        ]:
+        for name, owner, prefix in (("q", "", ""), ("q_f", "focus_", "qf_"))[: 1 + bool(self.histories.focus_count)]:
             observed = np.concatenate([getattr(seen.measures, name) for seen in self.observations.values()])
             null = np.array([tally.draws[f"{k}:{name}"] for k in self.observations])
             columns[f"{owner}case_days"], columns[f"{owner}expected_days"] = observed, null.mean(axis=1)

@@ -39,9 +39,7 @@ def sentences(
             if f"{prefix}p_value" in overall:
                 owner = "focus_" * bool(prefix)
                 p, adjusted = overall[f"{prefix}p_value"][row], overall[f"{prefix}p_adjusted"][row]
-                verdict = (
-                    f"{claim} {'more' if adjusted <= parameters.alpha else 'no more'} than chance explains"
-                )
+                verdict = f"{claim} {'more' if adjusted <= parameters.alpha else 'no more'} than chance explains"
                 over_k = f", {adjusted:.3g} allowing for the choice of k" * (len(findings) > 1)
                 lines.append(
                     f"  {heading}, {verdict}: {symbol} = {overall[f'{owner}case_days'][row] / 365:,.2f} case-years "
@@ -53,11 +51,7 @@ def sentences(
 
 def _families(parameters: QParameters, slices: Slices, found: Findings) -> list[str]:
     lines = []
-    allowing = (
-        "with no allowance"
-        if parameters.correction == "none"
-        else f"after allowing ({parameters.correction})"
-    )
+    allowing = "with no allowance" if parameters.correction == "none" else f"after allowing ({parameters.correction})"
     for family, heading, noun in (
         ("subjects", "Who (Q_i)", "case"),
         ("slices", "When (Q_t)", "slice"),
@@ -72,7 +66,8 @@ def _families(parameters: QParameters, slices: Slices, found: Findings) -> list[
             when = ", " + period_text(parameters.time_axis, slices.first[passed[0]], slices.end[passed[-1]])
         surplus = "more" if counted.p <= parameters.alpha else "no more"
         lines.append(
-            f"  {heading}: {len(passed):,} of {count(counted.tests, noun)} significant {allowing} for many tests{when}. "
+            f"  {heading}: {len(passed):,} of {count(counted.tests, noun)} significant {allowing} for many "
+            f"tests{when}. "
             f"Taken singly {counted.significant:,}, which is {surplus} than chance explains ({p_text(counted.p)})."
         )
     return lines
@@ -91,9 +86,7 @@ def _clusters(parameters: QParameters, clusters: list[tuple[int, Group]]) -> lis
     ]
 
 
-def cautions(
-    parameters: QParameters, histories: Histories, slices: Slices, findings: dict[int, Findings]
-) -> list[str]:
+def cautions(parameters: QParameters, histories: Histories, slices: Slices, findings: dict[int, Findings]) -> list[str]:
     found = []
     for k in findings:
         if sparse := int((slices.people <= k + 1).sum()):

@@ -19,9 +19,7 @@ def family_rows(findings: dict[int, Findings], subjects: Subjects, slices: Slice
             ("q_focus", {"focus_no": foci.which}, foci),
         ):
             sums = {"case_days": tests.observed, "expected_days": tests.expected}
-            rows.append(
-                (table, {"k": k, **owners, **sums, "p_value": tests.p, "p_adjusted": tests.p_adjusted})
-            )
+            rows.append((table, {"k": k, **owners, **sums, "p_value": tests.p, "p_adjusted": tests.p_adjusted}))
         when = {
             "first_day": slices.first,
             "end_day": slices.end,
@@ -46,9 +44,7 @@ def family_rows(findings: dict[int, Findings], subjects: Subjects, slices: Slice
             part = local.stretches
             where = {"place_no": part.place, "first_day": part.first, "end_day": part.end}
             values = {"q": part.q, "p_value": part.p, "p_adjusted": local.p_adjusted}
-            rows.append(
-                (f"q_{name}", {"k": k, "row_no": written + np.arange(len(part.q)), **where, **values})
-            )
+            rows.append((f"q_{name}", {"k": k, "row_no": written + np.arange(len(part.q)), **where, **values}))
             written += len(part.q)
         counts = [count for count in found.counts.values() if count.tests]
         fields = {"family": "family", "tests": "tests", "significant": "significant"}

@@ -76,9 +76,7 @@ class Observation:
             tally.draws["labels"] = draw.labels[:, :kept]
         if not is_equal_risk(self.near.null):
             for name, segments in self.segments.items():
-                tally.sums[name] = segments.as_extreme(
-                    draw, self.near.null.strata, owner_is_case=name == "local"
-                )
+                tally.sums[name] = segments.as_extreme(draw, self.near.null.strata, owner_is_case=name == "local")
         return tally
 
     def conclude(self, tally: Tally, alpha: float, correction: str) -> Findings:
@@ -135,9 +133,7 @@ class Observation:
         # A test is one owner in one slice, so a stretch counts once for each slice that it covers.
         repeats = slices.before(stretches.end) - slices.before(stretches.first)
         if not repeats.all():  # a focus that stood while nobody was in the study
-            stretches = replace(
-                stretches, **{key: value[repeats > 0] for key, value in vars(stretches).items()}
-            )
+            stretches = replace(stretches, **{key: value[repeats > 0] for key, value in vars(stretches).items()})
             repeats = repeats[repeats > 0]
         adjusted = adjust(stretches.p, "by" if correction == "maxt" else correction, repeats)
         count = sets.binomial_count(name, int(repeats.sum()), int(repeats[stretches.p <= alpha].sum()), alpha)

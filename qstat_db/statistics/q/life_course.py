@@ -32,9 +32,7 @@ class Durations:
     def case_days_as_a_case(self, draw: Draw, strata: Strata) -> Ints:
         """Q_i with person i held a case, for everyone."""
         sums = self.case_days(draw.labels)
-        _swap_with_partners(
-            sums, self.starts, self.neighbour, self.days, draw.labels, draw.partners, strata.of
-        )
+        _swap_with_partners(sums, self.starts, self.neighbour, self.days, draw.labels, draw.partners, strata.of)
         return sums
 
     def moments(self, null: Null, *, owner_is_case: bool) -> tuple[Floats, Floats]:

@@ -59,9 +59,7 @@ class Segments(Stays):
     def as_extreme(self, draw: Draw, strata: Strata, *, owner_is_case: bool) -> Ints:
         """In how many of the labellings each segment has at least its observed count."""
         held = self.owner if owner_is_case else np.full_like(self.owner, -1)
-        return _count_as_extreme(
-            self.changes, self.changes_end, self.q, held, draw.labels, draw.partners, strata.of
-        )
+        return _count_as_extreme(self.changes, self.changes_end, self.q, held, draw.labels, draw.partners, strata.of)
 
     def stretches(self, p: Floats) -> Stretches:
         same = (self.place[1:] == self.place[:-1]) & (self.first[1:] == self.end[:-1])
@@ -124,11 +122,7 @@ def _count_as_extreme(
             if j == _OWNER:
                 continue
             # Departures that end a stay come with the next segment, but belong to the last one's owner.
-            i = (
-                held[segment]
-                if changes[n] >> 40 == changes[changes_end[segment] - 1] >> 40
-                else held[segment - 1]
-            )
+            i = held[segment] if changes[n] >> 40 == changes[changes_end[segment] - 1] >> 40 else held[segment - 1]
             c_j = labels[j]
             for p in range(width):
                 running[p] += sign * c_j[p]

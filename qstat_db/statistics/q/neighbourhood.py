@@ -107,6 +107,4 @@ class Neighbourhood:
         q_t = self.timeline.q(draw.labels)
         q_fi = self.with_foci.case_days(draw.labels)
         families = {"subjects": Family(q_i, draw.labels), "slices": Family(q_t), "foci": Family(q_fi)}
-        return Measures(
-            (q_i * draw.labels).sum(axis=0, dtype=np.int64), q_fi.sum(axis=0, dtype=np.int64), families
-        )
+        return Measures((q_i * draw.labels).sum(axis=0, dtype=np.int64), q_fi.sum(axis=0, dtype=np.int64), families)
