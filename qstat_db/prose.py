@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-_PLURALS = {"focus": "foci", "person": "people", "address": "addresses"}
+_PLURALS = {"focus": "foci", "person": "people", "address": "addresses", "simulated study": "simulated studies"}
 
 
 def count(number: int, noun: str) -> str:

@@ -80,4 +80,7 @@ def upgrade() -> None:
         shapes="geom",
     )
     results("cluster_member", integers="cluster_no place_no")
+    results(
+        "power", texts="analysis procedure", integers="k cluster_size replicates fired", doubles="rate_low rate_high"
+    )
     results("model_term", integers="term_no", texts="term", doubles="estimate standard_error p_value")

@@ -34,6 +34,14 @@ class Located(Stays):
     position: Floats
     place_of: Ints  # from a stored place_no to `place`
 
+    def while_active(self, traces: Periods | None) -> "Located":
+        """The parts of these stays that lie within their owners' exposure traces."""
+        if traces is None:
+            return self
+        first, end = np.maximum(self.first, traces.first[self.owner]), np.minimum(self.end, traces.end[self.owner])
+        kept = first < end
+        return Located(first[kept], end[kept], self.owner[kept], self.place[kept], self.position[kept], self.place_of)
+
 
 @dataclass(frozen=True)
 class Histories:
@@ -101,10 +109,7 @@ class Histories:
         )
         ours = np.searchsorted(number, self.subjects.numbers)
         traces = Periods(first[ours], end[ours])
-        homes = self.homes
-        if not (
-            np.maximum(homes.first, traces.first[homes.owner]) < np.minimum(homes.end, traces.end[homes.owner])
-        ).any():
+        if not len(self.homes.while_active(traces).owner):
             raise QstatError("No exposure trace overlaps its person's addresses. Check the latency, which is in days.")
         return traces
 

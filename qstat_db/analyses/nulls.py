@@ -19,7 +19,7 @@ from qstat_db.studies.subjects import Subjects
 MOST_TERMS = 300
 
 SEQUENTIAL_WARNING = (
-    "The sequential weight scheme, as published, under-adjusts and raises false alarms; "
+    "The published (sequential) weight scheme under-adjusts and raises false alarms; "
     "`qstat run q --weights` uses a calibrated one."
 )
 

@@ -26,7 +26,6 @@ from qstat_db.threads import default_jobs, in_order
 from qstat_db.version import VERSION
 
 _SECONDS_BETWEEN_REPORTS = 0.5
-_LOADED_WITH = {"histories": "--details and --histories", "events": "--events", "areas": "--areas"}
 
 
 class Cancelled(QstatError):
@@ -98,11 +97,7 @@ def run_here(
 def prepare(
     server: Server, tracker: Tracker, analysis: Analysis, revision: Revision, parameters: RunParameters
 ) -> tuple[Context, Job]:
-    if revision.kind not in analysis.kinds:
-        raise QstatError(
-            f"Study {revision.study!r} holds {revision.kind}, and `{analysis.name}` needs "
-            f"{' or '.join(analysis.kinds)}. Load a study with {_LOADED_WITH[analysis.kinds[0]]}."
-        )
+    analysis.check_kind(revision.study, revision.kind)
     assert parameters.seed is not None
     context = Context(server, tracker.connection, revision, parameters.seed, parameters.jobs or default_jobs(), tracker)
     context.warnings.extend(revision.warnings)
@@ -111,7 +106,7 @@ def prepare(
             f"With {parameters.permutations:,} permutations no permutation p-value can reach alpha = "
             f"{parameters.alpha:g}. Use at least {round(1 / parameters.alpha) - 1:,}."
         )
-    return context, importlib.import_module(analysis.module).prepare(context, parameters)
+    return context, importlib.import_module(f"{analysis.package}.job").prepare(context, parameters)
 
 
 def compute(context: Context, job: Job, blocks: range) -> Tally:

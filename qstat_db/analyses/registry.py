@@ -3,40 +3,57 @@
 from dataclasses import dataclass
 
 from qstat_db.analyses.parameters import RunParameters
+from qstat_db.analyses.power.parameters import power_parameters
 from qstat_db.analyses.q.parameters import QParameters
-from qstat_db.errors import ParameterError
+from qstat_db.errors import ParameterError, QstatError
+
+_LOADED_WITH = {"histories": "--details and --histories", "events": "--events", "areas": "--areas"}
+_CLUSTERS = ("cluster", "cluster_member", "model_term")
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """`module` has `prepare(context, parameters) -> Job`, and is imported only to run."""
-
     name: str
     help: str
     parameters: type[RunParameters]
-    module: str
     kinds: tuple[str, ...]  # of study
-    views: tuple[str, ...]  # where its results appear
+    views: tuple[str, ...]  # where its results appear, the most telling first
+    has_trial: bool = True  # for `power`
+
+    @property
+    def package(self) -> str:
+        """It has `job.prepare` and perhaps `trial.prepare`, which are imported only to run."""
+        return f"qstat_db.analyses.{self.name.replace('-', '_')}"
+
+    def check_kind(self, study: str, kind: str) -> None:
+        if kind not in self.kinds:
+            raise QstatError(
+                f"Study {study!r} holds {kind}, and `{self.name}` needs {' or '.join(self.kinds)}. "
+                f"Load a study with {_LOADED_WITH[self.kinds[0]]}."
+            )
 
 
-_CLUSTERS = ("cluster", "cluster_member", "model_term")
-
-ANALYSES = {
-    analysis.name: analysis
-    for analysis in (
-        Analysis(
-            "q",
-            "Q statistics: do cases live near cases, and who, when and where?",
-            QParameters,
-            "qstat_db.analyses.q.job",
-            ("histories",),
-            (
-                *("q_global", "q_subject", "q_slice", "q_local", "q_focus", "q_focus_local"),
-                *("q_set", "q_set_member", *_CLUSTERS),
-            ),
+_OF_THE_DATA = (
+    Analysis(
+        "q",
+        "Q statistics: do cases live near cases, and who, when and where?",
+        QParameters,
+        ("histories",),
+        (
+            *("q_global", "q_subject", "q_slice", "q_local", "q_focus", "q_focus_local", "q_set", "q_set_member"),
+            *_CLUSTERS,
         ),
-    )
-}
+    ),
+)
+POWER = Analysis(
+    "power",
+    "Measure false-alarm rates and power on a study's own histories.",
+    power_parameters({analysis.name: analysis.parameters for analysis in _OF_THE_DATA if analysis.has_trial}),
+    ("histories", "events"),
+    ("power",),
+    has_trial=False,
+)
+ANALYSES = {analysis.name: analysis for analysis in (*_OF_THE_DATA, POWER)}
 
 
 def analysis_named(name: str) -> Analysis:

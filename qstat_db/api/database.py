@@ -10,14 +10,15 @@ from typing import Any, Self, TypeVar
 from psycopg.rows import dict_row
 
 from qstat_db.analyses.registry import analysis_named
+from qstat_db.api.export import export
 from qstat_db.api.run import Run, read_run, read_runs
 from qstat_db.database import schema
 from qstat_db.database.server import Connection, Server, explained, one
 from qstat_db.errors import ParameterError, QstatError
 from qstat_db.progress import Progress, silent
 from qstat_db.simulation.options import SimulationOptions
-from qstat_db.studies import attach, load
-from qstat_db.studies.options import AttachOptions, LoadOptions
+from qstat_db.studies import attach, load, removal
+from qstat_db.studies.options import AttachOptions, LoadOptions, PruneOptions
 from qstat_db.studies.revisions import Revision, check_name, latest_revision
 
 File = str | PathLike[str]
@@ -125,10 +126,21 @@ class Database:
         with self._connected() as connection:
             return attach.refresh(connection, study)
 
+    def delete(self, study: str) -> None:
+        """Delete a study with its revisions, neighbours, runs and results. Attached tables are not touched."""
+        with self._connected() as connection:
+            removal.delete_study(connection, study)
+
+    def prune(self, **options: Any) -> dict[str, int]:
+        """Free old neighbours, revisions that no run names and, with `runs=True`, old runs. Returns the counts."""
+        parsed = PruneOptions.parse(options)
+        with self._connected() as connection:
+            return removal.prune(connection, parsed)
+
     def studies(self) -> list[dict[str, Any]]:
         return self.sql("select * from qstat.study order by study")
 
-    def run(self, analysis: str, study: str, **parameters: Any) -> Run:
+    def run(self, analysis: str, /, study: str, **parameters: Any) -> Run:
         """Analyse a study's latest data."""
         chosen = analysis_named(analysis)
         parsed = chosen.parameters.parse(parameters)
@@ -137,6 +149,15 @@ class Database:
 
             run_id = run_here(self._server, connection, chosen, study, parsed, self._progress)
             return read_run(self._server, connection, run_id)
+
+    def power(self, study: str, **parameters: Any) -> Run:
+        """Measure an analysis's false-alarm rate and power on the study's own places and times."""
+        return self.run("power", study, **parameters)
+
+    def export(self, run: Run | int, *, output: File, view: str | None = None) -> list[Path]:
+        """Write a run's results to a folder, or one view to a .csv or .geojson file. Returns the files."""
+        with self._connected() as connection:
+            return export(connection, read_run(self._server, connection, run), Path(output), view)
 
     def runs(self, study: str | None = None) -> list[Run]:
         with self._connected() as connection:

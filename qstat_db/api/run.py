@@ -43,15 +43,22 @@ class Run:
         """The views of schema `qstat` in which this kind of run has results."""
         return ANALYSES[self.analysis].views
 
+    def view_named(self, view: str) -> str:
+        if view not in self.views:
+            raise ParameterError(f"A run of {self.analysis} has no view {view!r}. Use one of {', '.join(self.views)}.")
+        return view
+
+    def require_done(self) -> None:
+        if self.status != "done":
+            raise QstatError(f"Run {self.run_id} has no results: its status is {self.status}. See `qstat runs`.")
+
     def rows(self, view: str) -> list[dict[str, Any]]:
         """This run's rows of a result view."""
         return list(self.iter_rows(view))
 
     def iter_rows(self, view: str) -> Iterator[dict[str, Any]]:
         """The same, a few thousand at a time."""
-        if view not in self.views:
-            raise ParameterError(f"A run of {self.analysis} has no view {view!r}. Use one of {', '.join(self.views)}.")
-        query = sql.SQL("select * from {} where run_id = %s").format(sql.Identifier("qstat", view))
+        query = sql.SQL("select * from {} where run_id = %s").format(sql.Identifier("qstat", self.view_named(view)))
         with (
             explained(),
             closing(connect_current(self.server)) as connection,

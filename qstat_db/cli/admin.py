@@ -1,9 +1,13 @@
 """`qstat db ...`"""
 
+from typing import Any
+
 import click
 
-from qstat_db.cli.commands import database, db_option, json_option
-from qstat_db.cli.output import say, show_json
+from qstat_db.cli.commands import database, db_option, json_option, options_of
+from qstat_db.cli.output import say, show_json, warn
+from qstat_db.prose import count
+from qstat_db.studies.options import PruneOptions
 
 
 @click.group()
@@ -69,6 +73,18 @@ def uninstall() -> None:
     with database() as opened:
         opened.uninstall()
     say("Removed the qstat schema.")
+
+
+@db.command()
+@options_of(PruneOptions)
+@db_option
+def prune(**options: Any) -> None:
+    """Free old neighbours, revisions that no run names and, with --runs, old runs."""
+    with database() as opened:
+        freed = opened.prune(**options)
+    busy = freed.pop("busy studies")
+    say("Deleted " + ", ".join(count(number, kind.removesuffix("s")) for kind, number in freed.items()) + ".")
+    warn([f"Studies with a run in progress were skipped: {busy}."] * bool(busy))
 
 
 COMMANDS = [db]

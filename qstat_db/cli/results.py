@@ -2,8 +2,8 @@
 
 import click
 
-from qstat_db.cli.commands import database, db_option, json_option
-from qstat_db.cli.output import show_json, show_table
+from qstat_db.cli.commands import database, db_option, json_option, run_argument
+from qstat_db.cli.output import say, show_json, show_table
 
 
 @click.command()
@@ -19,4 +19,15 @@ def sql(query: str, as_json: bool) -> None:
             show_table(*result)
 
 
-COMMANDS = [sql]
+@click.command()
+@run_argument
+@click.option("--output", required=True, metavar="PATH", help="A folder for all views, or a .csv or .geojson file.")
+@click.option("--view", metavar="NAME", help="Only this view, such as q_subject.")
+@db_option
+def export(run: int, output: str, view: str | None) -> None:
+    """Write a run's results as CSV, and as GeoJSON where they have geometry."""
+    with database() as opened:
+        say(*map(str, opened.export(run, output=output, view=view)))
+
+
+COMMANDS = [sql, export]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from qstat_db.analyses.registry import ANALYSES, Analysis
+from qstat_db.analyses.registry import ANALYSES, POWER, Analysis
 from qstat_db.cli.commands import database, db_option, json_option, options_of, run_argument
 from qstat_db.cli.output import say, show_json, show_records, warn
 
@@ -46,7 +46,7 @@ def _command(analysis: Analysis) -> click.Command:
     return command
 
 
-@click.group(commands=[_command(analysis) for analysis in ANALYSES.values()])
+@click.group(commands=[_command(analysis) for analysis in ANALYSES.values() if analysis is not POWER])
 @db_option
 def run() -> None:
     """Analyse a study."""
@@ -74,4 +74,4 @@ def show(run: int, as_json: bool) -> None:
         show_run(opened.show(run), as_json)
 
 
-COMMANDS = [run, runs, show]
+COMMANDS = [run, _command(POWER), runs, show]

@@ -102,4 +102,15 @@ def simulate(study: str | None, output: str | None, as_json: bool, **options: An
         say(f"Wrote the study's files to {output}.")
 
 
-COMMANDS = [load, attach, check, studies, simulate]
+@click.command()
+@click.argument("study")
+@db_option
+@click.confirmation_option("--yes", prompt="Delete the study with all its revisions and results?")
+def delete(study: str) -> None:
+    """Delete a study with all its personal data and results."""
+    with database() as opened:
+        opened.delete(study)
+    say(f"Deleted study {study!r}.")
+
+
+COMMANDS = [load, attach, check, studies, simulate, delete]

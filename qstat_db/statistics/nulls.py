@@ -79,12 +79,6 @@ def _select(rng: np.random.Generator, members: Ints, starts: Ints, cases: Ints, 
     return labels
 
 
-def permuted(null: Null, seed: int, permutations: int, block: int) -> tuple[Labels, np.random.Generator]:
-    """A block's labels, and its stream for whatever else the block must draw."""
-    rng = stream(seed, Purpose.PERMUTATION, block)
-    return null.labels(rng, block_width(permutations, block)), rng
-
-
 def is_equal_risk(null: Null) -> bool:
     return null.is_uniform and len(null.strata.cases) == 1
 
@@ -107,6 +101,11 @@ class Draw:
         if not null.is_uniform:
             return cls(labels, np.full((len(strata.cases), labels.shape[1]), -1, np.int32))
         return cls(labels, _pick_partners(rng, labels, strata.members, strata.starts, strata.cases))
+
+
+def permuted_draw(null: Null, seed: int, permutations: int, block: int) -> Draw:
+    rng = stream(seed, Purpose.PERMUTATION, block)
+    return Draw.of(null.labels(rng, block_width(permutations, block)), null, rng)
 
 
 @kernel

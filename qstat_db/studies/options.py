@@ -1,4 +1,4 @@
-"""What `load` and `attach` can be told."""
+"""What `load`, `attach` and `prune` can be told."""
 
 from dataclasses import dataclass
 
@@ -75,3 +75,9 @@ class AttachOptions(StudyOptions):
     covariate: tuple[str, ...] = option(
         (), "name", "A further column of the subjects to keep, for --adjust-for. No others are copied."
     )
+
+
+@dataclass(frozen=True)
+class PruneOptions(Options):
+    older_than: int = option(30, "duration", "The age at which unused neighbours go, and with --runs, runs.")
+    runs: bool = option(False, "flag", "Delete old runs with their results too.")

@@ -67,16 +67,18 @@ class Stage:
         found = self.connection.execute(_PROBLEMS, [_SHOWN_OF_A_KIND]).fetchall()
         if total := len(self.problems) + (found[0].total if found else 0):
             problems = self.problems[: 5 * _SHOWN_OF_A_KIND] + [self._problem(row) for row in found]
-            if self.has_no_controls():  # no fault alone, but whoever mends the rest should know
-                problems.append(Problem(self.origins["subjects"].label, NO_CONTROLS, column="is_case"))
-                total += 1
+            also = self.lack_of_controls()  # no fault alone, but whoever mends the rest should know
+            problems, total = problems + also, total + len(also)
             labels = [origin.label for origin in self.origins.values()] + [problem.source for problem in problems]
             raise DataError(sorted(problems, key=lambda p: (labels.index(p.source), p.row or 0)), total)
 
-    def has_no_controls(self) -> bool:
-        if "subjects" not in self.origins or "is_case" not in self.origins["subjects"].headings:
-            return False
-        return bool(one(self.connection, "select bool_and(is_case) from pg_temp.typed_subject")[0])
+    def lack_of_controls(self) -> list[Problem]:
+        origin = self.origins.get("subjects")
+        all_cases = "select bool_and(coalesce(is_case, false)) from pg_temp.typed_subject"
+        if origin is None or "is_case" not in origin.headings or not one(self.connection, all_cases)[0]:
+            return []
+        message = "marks nobody as a control. Mark controls with 0, unless only case-only analyses are wanted."
+        return [Problem(origin.label, message, column=origin.headings["is_case"])]
 
     def store(self, srid: int, attachment: dict[str, Any] | None) -> Revision:
         """Store the checked rows as a new revision, unless they equal the latest."""
@@ -165,9 +167,6 @@ class Stage:
         given = "" if row.given is None else f"{row.given[:60]!r} "
         column = origin.headings.get(row.field, row.field)
         return Problem(origin.label, f"{given}{fault}. {remedy}", row.line if numbered else None, column, row.id)
-
-
-NO_CONTROLS = "marks nobody as a control. Mark controls with 0, unless only case-only analyses are wanted."
 
 
 @contextmanager

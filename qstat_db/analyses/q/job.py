@@ -10,7 +10,7 @@ from qstat_db.analyses.job import Context, Results, Rows
 from qstat_db.analyses.nulls import Hypothesis, hypothesis
 from qstat_db.analyses.q import summary, tables
 from qstat_db.analyses.q.parameters import QParameters
-from qstat_db.statistics.nulls import Draw, Null, permuted
+from qstat_db.statistics.nulls import Null, permuted_draw
 from qstat_db.statistics.permutations import Tally, block_count, smallest_p
 from qstat_db.statistics.q.inference import Observation
 from qstat_db.statistics.q.neighbourhood import Neighbourhood, Owners
@@ -18,7 +18,11 @@ from qstat_db.statistics.q.rule import Rule, groups
 
 
 def prepare(context: Context, parameters: QParameters) -> "QJob":
-    histories = read_case_control(context, parameters)
+    return job_for(read_case_control(context, parameters), parameters)
+
+
+def job_for(histories: Histories, parameters: QParameters) -> "QJob":
+    context = histories.context
     assumed = hypothesis(histories.subjects, parameters, context.warnings)
     observations = {
         k: Observation.of(near, histories.subjects.is_case, context.seed)
@@ -59,8 +63,7 @@ class QJob:
         return block_count(self.parameters.permutations)
 
     def block(self, number: int) -> Tally:
-        labels, rng = permuted(self.assumed.null, self.context.seed, self.parameters.permutations, number)
-        draw = Draw.of(labels, self.assumed.null, rng)
+        draw = permuted_draw(self.assumed.null, self.context.seed, self.parameters.permutations, number)
         tally = Tally()
         for k, observation in self.observations.items():
             part = observation.tally(draw, number)

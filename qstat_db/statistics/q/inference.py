@@ -108,7 +108,7 @@ class Observation:
         reference = Family(tally.draws[name], tested)
         pool = np.concatenate([own.values, reference.values], axis=1)
         pool.sort(axis=1)
-        critical = sets.critical_values(pool, alpha, pool.shape[1])
+        critical = sets.critical_values(pool, sets.allowed(alpha, pool.shape[1]))
         calibrated = float(p_against(own.count_above(critical), reference.count_above(critical))[0])
         tail = int(0.025 * pool.shape[1])
         tests = Tests(

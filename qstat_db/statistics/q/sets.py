@@ -33,12 +33,14 @@ def binomial_p(significant: int, tests: int, alpha: float) -> float:
     return float(bdtrc(significant - 1, tests, alpha)) if significant else 1.0
 
 
-def critical_values(ordered: Ints, alpha: float, sample: int) -> Ints:
-    """What a statistic must exceed to be among the top share `alpha` of `sample`. Rows of `ordered` rise."""
-    allowed = math.floor(alpha * sample + 1e-9) - (sample - ordered.shape[1])
-    if allowed < 0:
-        return np.full(len(ordered), np.iinfo(np.int32).max)
-    return ordered[:, -min(allowed + 1, ordered.shape[1])]
+def allowed(alpha: float, sample: int) -> int:
+    """How many values of a sample can have a p-value at or below alpha."""
+    return math.floor(alpha * sample + 1e-9)
+
+
+def critical_values(ordered: Ints, above: int) -> Ints:
+    """For each rising row, the lowest value that at most `above` others exceed."""
+    return ordered[:, -min(above + 1, ordered.shape[1])] if above >= 0 else np.full(len(ordered), 2**31 - 1)
 
 
 def intersections(

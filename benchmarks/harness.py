@@ -1,0 +1,109 @@
+"""A scratch database, timed commands, and Markdown tables."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import qstat_db
+
+QSTAT = [sys.executable, "-m", "qstat_db"]
+DANISH = ("--people", 6594, "--years", 33, "--cluster", 70)
+
+
+@dataclass(frozen=True)
+class Timing:
+    seconds: float
+    client_mb: float
+    server_mb: float
+    output: Any
+
+    @property
+    def memory(self) -> str:
+        return f"{self.client_mb:,.0f} + {self.server_mb:,.0f}"
+
+
+@contextmanager
+def scratch() -> Iterator[Path]:
+    """An embedded database of its own, with the default settings."""
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["QSTAT_HOME"] = folder
+        os.environ.pop("QSTAT_DB", None)
+        database = qstat_db.connect()
+        database.upgrade()
+        try:
+            yield Path(folder)
+        finally:
+            database.stop()
+
+
+def _server_mb() -> float:
+    """The proportional set size of the server's processes, which counts shared memory once. Linux only."""
+    total = 0
+    with suppress(OSError):
+        leader = (Path(os.environ["QSTAT_HOME"]) / "postgres/data/postmaster.pid").read_text().split()[0]
+        for pid in [leader, *Path(f"/proc/{leader}/task/{leader}/children").read_text().split()]:
+            with suppress(OSError, IndexError):
+                total += int(Path(f"/proc/{pid}/smaps_rollup").read_text().split("Pss:")[1].split()[0])
+    return total / 1024
+
+
+def timed(*arguments: object) -> Timing:
+    """Run a whole command, from the start of Python to its exit."""
+    over, server = threading.Event(), [0.0]
+
+    def watch() -> None:
+        while not over.wait(0.5):
+            server.append(_server_mb())
+
+    threading.Thread(target=watch, daemon=True).start()
+    with tempfile.TemporaryFile() as errors:
+        start = time.perf_counter()
+        process = subprocess.Popen([*QSTAT, *map(str, arguments), "--json"], stdout=subprocess.PIPE, stderr=errors)
+        output = process.stdout.read() if process.stdout else b""
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        over.set()
+        if status:
+            errors.seek(0)
+            raise RuntimeError(errors.read().decode())
+    return Timing(seconds, usage.ru_maxrss / 1024, max(server), json.loads(output))
+
+
+def median(timings: Iterable[Timing]) -> Timing:
+    ordered = sorted(timings, key=lambda timing: timing.seconds)
+    return ordered[len(ordered) // 2]
+
+
+def repeated(*arguments: object, times: int = 3) -> Timing:
+    return median(timed(*arguments) for _ in range(times))
+
+
+def seconds_of(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> None:
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(f"{cell:,.2f}" if isinstance(cell, float) else str(cell) for cell in row) + " |")
+    print(flush=True)
+
+
+def main(sections: Mapping[str, Callable[[Path], None]]) -> None:
+    """Run the sections named on the command line, or all."""
+    if unknown := set(sys.argv[1:]) - set(sections):
+        sys.exit(f"There is no section {unknown.pop()}. Choose from {', '.join(sections)}.")
+    for name in sys.argv[1:] or sections:
+        print(f"## {name}\n", flush=True)
+        with scratch() as folder:
+            sections[name](folder)

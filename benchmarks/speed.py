@@ -1,0 +1,110 @@
+"""Whole commands for Q statistics, timed: `python -m benchmarks.speed [SECTION]...`"""
+
+import statistics
+from pathlib import Path
+
+import qstat_db
+from benchmarks.baseline import per_slice_seconds
+from benchmarks.harness import DANISH, Timing, main, median, repeated, table, timed
+
+STAGES = ("reading", "neighbours", "permutations", "p-values", "writing")
+
+
+def _compile_kernels() -> None:
+    """Numba compiles once for each installation, which is no part of a run."""
+    timed("simulate", "small", "--people", 100, "--matched", 1)
+    for null in ([], ["--weights"], ["--exposure"]):
+        timed("run", "q", "small", *null)
+    timed("power", "small", "--replicates", 2)
+
+
+def _first_run(study: str, times: int = 3) -> Timing:
+    timings = []
+    for _ in range(times):
+        qstat_db.connect().prune(older_than=0)
+        timings.append(timed("run", "q", study, "--seed", 1))
+    return median(timings)
+
+
+def danish(folder: Path) -> None:
+    _compile_kernels()
+    timed("simulate", "danish", "--output", folder / "danish", *DANISH)
+    baseline = statistics.median(per_slice_seconds(folder / "danish" / "histories.csv") for _ in range(3))
+    runs = {
+        "first run": _first_run("danish"),
+        "neighbours reused": repeated("run", "q", "danish", "--seed", 1, times=5),
+    }
+    rows: list[list[object]] = [["per-slice baseline, one core", *[""] * 6, f"{baseline:,.0f}", 1, ""]]
+    for name, run in runs.items():
+        stages = [run.output["seconds"].get(stage, 0.0) for stage in STAGES]
+        rows.append(
+            [name, run.seconds - sum(stages), *stages, run.seconds, f"{baseline / run.seconds:.0f}", run.memory]
+        )
+    table(["seconds", "start-up", *STAGES, "whole command", "times the baseline's speed", "MB"], rows)
+
+
+def shapes(folder: Path) -> None:
+    _compile_kernels()
+    studies = {
+        "Danish size": DANISH,
+        "half of the addresses on shared points": (*DANISH, "--shared-share", 0.5),
+        "longitude and latitude": (*DANISH, "--degrees"),
+        "ten times the people": ("--people", 65_940),
+        "ten times, half on shared points": ("--people", 65_940, "--shared-share", 0.5),
+    }
+    runs = {}
+    for name, options in studies.items():
+        timed("simulate", name, *options)
+        runs[name] = _first_run(name, times=1 if "ten" in name else 3)
+    first = runs["Danish size"].seconds
+    table(
+        ["first run", "seconds", "ratio", "MB"], ([n, r.seconds, r.seconds / first, r.memory] for n, r in runs.items())
+    )
+
+
+def nulls(folder: Path) -> None:
+    _compile_kernels()
+    timed("simulate", "danish", *DANISH, "--matched", 1, "--confounding", 2)
+    timed("run", "q", "danish")
+    options = ["", "--matched", "--weights", "--weights --matched", "--adjust-for smoker,birth_year"]
+    options.append("--weights --weight-scheme sequential")
+    runs = {f"run q {flags}": repeated("run", "q", "danish", *flags.split()) for flags in options}
+    runs["run q --permutations 99999"] = timed("run", "q", "danish", "--permutations", 99_999)
+    runs["power --cluster-size 50"] = timed("power", "danish", "--cluster-size", 50)
+    default = runs["run q "].seconds
+    rows = ([f"`{name.strip()}`", run.seconds, run.seconds / default, run.memory] for name, run in runs.items())
+    table(["neighbours reused", "seconds", "ratio", "MB"], rows)
+
+
+def sampler(folder: Path) -> None:
+    import numpy as np
+
+    from benchmarks.harness import seconds_of
+    from qstat_db.statistics.nulls import Strata, Uniform
+    from qstat_db.statistics.weighted import ConditionalBernoulli
+
+    rng = np.random.default_rng(0)
+    weights = rng.uniform(0.2, 0.8, 66_000)
+    strata = Strata.build(rng.random(66_000) < weights)
+    nulls = {"equal risk": lambda: Uniform(strata), "weights": lambda: ConditionalBernoulli.build(strata, weights)}
+    for build in nulls.values():
+        build().labels(rng, 1)
+    times = {name: seconds_of(lambda build=build: build().labels(rng, 999)) for name, build in nulls.items()}
+    table(
+        ["999 draws for 66,000 people, one core", "seconds", "ratio"],
+        ([n, t, t / times["equal risk"]] for n, t in times.items()),
+    )
+
+
+def load(folder: Path) -> None:
+    rows = []
+    for people in (6594, 65_940):
+        timed("simulate", "--output", folder / str(people), "--people", people)
+        files = [f"--{part}={folder / str(people) / part}.csv" for part in ("details", "histories", "focus")]
+        run = median(timed("load", f"study {people} {n}", *files) for n in range(3))
+        rows.append([f"{run.output['description']['residences']:,}", run.seconds, run.memory])
+    table(["addresses loaded", "seconds", "MB"], rows)
+
+
+if __name__ == "__main__":
+    main({section.__name__: section for section in (danish, shapes, nulls, sampler, load)})

@@ -1,0 +1,1 @@
+"""`power`: false-alarm rates and power, on the study's own places and times."""

@@ -1,0 +1,93 @@
+"""`power` from inputs to result rows."""
+
+import importlib
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from qstat_db import limits
+from qstat_db.analyses.job import Context, Results, Rows
+from qstat_db.analyses.power.parameters import PowerParameters
+from qstat_db.analyses.registry import ANALYSES
+from qstat_db.errors import ParameterError
+from qstat_db.prose import count
+from qstat_db.statistics.kernel import Flags
+from qstat_db.statistics.permutations import Purpose, Tally, stream
+from qstat_db.statistics.planting import Planting
+from qstat_db.statistics.rates import interval
+
+_REPLICATES_IN_A_BLOCK = 100
+
+# For each procedure, by its k (0 if it has none) and name: in which replicates it fired.
+Verdicts = dict[tuple[int, str], Flags]
+
+
+class Trial(Protocol):
+    """An analysis whose neighbours and null draws are ready. Its package has `trial.prepare`."""
+
+    @property
+    def people(self) -> int: ...
+
+    def replicate(self, rng: np.random.Generator, planting: Planting, replicates: int) -> Verdicts: ...
+
+
+def prepare(context: Context, parameters: PowerParameters) -> "PowerJob":
+    analysis, wanted = ANALYSES[parameters.analysis], parameters.of_analysis()
+    analysis.check_kind(context.revision.study, context.revision.kind)
+    if parameters.cluster_date and getattr(wanted, "time_axis", "calendar") != "calendar":
+        raise ParameterError("--cluster-date is a calendar date, so it needs --time-axis calendar.")
+    trial: Trial = importlib.import_module(f"{analysis.package}.trial").prepare(context, wanted)
+    sizes = sorted({0, *parameters.cluster_size})
+    if sizes[-1] > trial.people // 2:
+        raise ParameterError(f"--cluster-size may be at most half of the study's {trial.people:,} people.")
+    return PowerJob(context, parameters, trial, sizes)
+
+
+@dataclass(frozen=True)
+class PowerJob:
+    context: Context
+    parameters: PowerParameters
+    trial: Trial
+    sizes: list[int]
+
+    @property
+    def blocks(self) -> int:
+        return len(self.sizes) * math.ceil(self.parameters.replicates / _REPLICATES_IN_A_BLOCK)
+
+    def block(self, number: int) -> Tally:
+        parameters = self.parameters
+        batch, which = divmod(number, len(self.sizes))
+        size = self.sizes[which]
+        day = None if parameters.cluster_date is None else (parameters.cluster_date - limits.FIRST_DATE).days
+        verdicts = self.trial.replicate(
+            stream(self.context.seed, Purpose.REPLICATE, size, batch),
+            Planting(size, parameters.cluster_share, parameters.cluster_duration, day),
+            min(_REPLICATES_IN_A_BLOCK, parameters.replicates - batch * _REPLICATES_IN_A_BLOCK),
+        )
+        return Tally({f"{size}:{k}:{name}": np.asarray(fired.sum()) for (k, name), fired in verdicts.items()})
+
+    def finish(self, tally: Tally) -> Results:
+        replicates, alpha = self.parameters.replicates, self.parameters.alpha
+        rows: list[Rows] = []
+        texts: dict[str, list[str]] = {}
+        for key, fired in tally.sums.items():
+            size, k, procedure = key.split(":")
+            low, high = interval(int(fired), replicates, self.parameters.permutations)
+            where = {"analysis": self.parameters.analysis, "k": int(k) or None, "procedure": procedure}
+            counts = {"cluster_size": int(size), "replicates": replicates, "fired": int(fired)}
+            rows.append(("power", where | counts | {"rate_low": low, "rate_high": high}))
+            name = procedure + f", k = {k}" * (k != "0")
+            text = f"{fired / replicates:.0%} ({low:.0%} to {high:.0%})"
+            text = (
+                f"power for {size} people {text}"
+                if int(size)
+                else f"false alarms {text}" + ", too many" * (low > alpha)
+            )
+            texts[name] = [*texts.get(name, []), text]
+        heading = (
+            f"How often each procedure of `run {self.parameters.analysis}` fired at alpha = {alpha:g}, "
+            f"in {count(replicates, 'simulated study')} of each kind, with 95% intervals:"
+        )
+        return Results(rows, [heading, *(f"  {name}: {'; '.join(parts)}." for name, parts in texts.items())])

@@ -1,0 +1,56 @@
+"""`run q` on trial in a power study."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qstat_db.analyses.histories import Located, read_case_control
+from qstat_db.analyses.job import Context
+from qstat_db.analyses.nulls import hypothesis
+from qstat_db.analyses.power.job import Verdicts
+from qstat_db.analyses.q.job import neighbourhoods, rule_of
+from qstat_db.analyses.q.parameters import QParameters
+from qstat_db.statistics.nulls import Draw, Null, permuted_draw
+from qstat_db.statistics.permutations import block_count, smallest_p
+from qstat_db.statistics.planting import Planting
+from qstat_db.statistics.q.reference import Reference
+from qstat_db.threads import in_order
+
+
+def prepare(context: Context, parameters: QParameters) -> "QTrial":
+    histories = read_case_control(context, parameters)
+    null = hypothesis(histories.subjects, parameters, context.warnings).null
+    blocks = range(block_count(parameters.permutations))
+    draws = [permuted_draw(null, context.seed, parameters.permutations, block) for block in blocks]
+    near = neighbourhoods(histories, parameters, null)
+    references = dict(
+        zip(near, in_order(lambda one: Reference.of(one, draws), near.values(), context.jobs), strict=True)
+    )
+    return QTrial(parameters, null, histories.homes.while_active(histories.traces(parameters)), references)
+
+
+@dataclass(frozen=True)
+class QTrial:
+    parameters: QParameters
+    null: Null
+    homes: Located
+    references: dict[int, Reference]
+
+    @property
+    def people(self) -> int:
+        return len(self.null.strata.of)
+
+    def replicate(self, rng: np.random.Generator, planting: Planting, replicates: int) -> Verdicts:
+        parameters = self.parameters
+        draw = Draw.of(planting.labels(rng, self.null, self.homes, self.homes.position, replicates), self.null, rng)
+        verdicts: Verdicts = {}
+        overall = []
+        for k, reference in self.references.items():
+            found = reference.near.measure(draw)
+            overall.append(found.q)
+            fired = reference.verdicts(found, parameters.alpha, parameters.correction, rule_of(parameters))
+            verdicts |= {(k, name): value for name, value in fired.items()}
+        if len(overall) > 1:
+            null = np.array([reference.measures.q for reference in self.references.values()])
+            verdicts[0, "Q (adjusted over k)"] = smallest_p(np.array(overall), null)[1].min(axis=0) <= parameters.alpha
+        return verdicts

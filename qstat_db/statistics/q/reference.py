@@ -1,0 +1,97 @@
+"""One set of null draws, kept whole, against which any number of labellings can be judged."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qstat_db.statistics.corrections import adjust
+from qstat_db.statistics.kernel import Flags, Floats, Ints, kernel
+from qstat_db.statistics.nulls import Draw, is_equal_risk
+from qstat_db.statistics.permutations import p_against, p_value
+from qstat_db.statistics.q import sets
+from qstat_db.statistics.q.local import Segments
+from qstat_db.statistics.q.neighbourhood import FAMILIES, Family, Measures, Neighbourhood
+from qstat_db.statistics.q.rule import Rule, groups
+
+
+@dataclass(frozen=True)
+class Reference:
+    near: Neighbourhood
+    draws: Sequence[Draw]
+    measures: Measures
+    ordered: dict[str, Ints]
+
+    @classmethod
+    def of(cls, near: Neighbourhood, draws: Sequence[Draw]) -> "Reference":
+        parts = [near.measure(draw) for draw in draws]
+        labels = np.hstack([draw.labels for draw in draws])
+        families = {
+            name: Family(
+                np.hstack([part.families[name].values for part in parts]), labels if name == "subjects" else None
+            )
+            for name in FAMILIES
+        }
+        measures = Measures(np.hstack([part.q for part in parts]), np.hstack([part.q_f for part in parts]), families)
+        return cls(near, draws, measures, {name: np.sort(family.values) for name, family in families.items()})
+
+    def verdicts(self, found: Measures, alpha: float, correction: str, rule: Rule) -> dict[str, Flags]:
+        """In which labellings each procedure of `run q` fires, with these draws as its permutations."""
+        fired = {"Q": p_against(found.q, self.measures.q) <= alpha}
+        if self.near.foci.count:
+            fired["Q_f"] = p_against(found.q_f, self.measures.q_f) <= alpha
+        for name, family in found.families.items():
+            if len(family.values):
+                p = p_value(_at_least(self.ordered[name], family.values), len(self.measures.q))
+                fired |= self._family(name, family, p, alpha, correction)
+                if family.tested is not None:
+                    columns = zip(family.tested.T.astype(np.bool_), p.T, strict=True)
+                    fired["Sloan's rule"] = np.array([self._marks_a_cluster(*column, rule) for column in columns])
+        return fired
+
+    def _family(self, name: str, found: Family, p: Floats, alpha: float, correction: str) -> dict[str, Flags]:
+        null, ordered, scale = self.measures.families[name], self.ordered[name], self.near.scales[name]
+        tested = np.ones(p.shape, np.bool_) if found.tested is None else found.tested.astype(np.bool_)
+        significant = ((p <= alpha) & tested).sum(axis=0)
+        null_largest = scale.largest(null)
+        z = scale.z(found.values)
+        adjusted, binomial, calibrated = np.zeros((3, p.shape[1]), np.bool_)
+        # Adding one labelling to the draws moves a critical value to its own, within these bounds.
+        allowed = sets.allowed(alpha, ordered.shape[1] + 1)
+        low, high = (sets.critical_values(ordered, n) for n in (allowed, allowed - 1))
+        for n, (own, counted) in enumerate(zip(p.T, tested.T, strict=True)):
+            if correction == "maxt":
+                adjusted[n] = (np.maximum(own, p_against(z[:, n], null_largest))[counted] <= alpha).any()
+            else:
+                adjusted[n] = (adjust(own[counted], correction) <= alpha).any()
+            binomial[n] = sets.binomial_p(int(significant[n]), int(counted.sum()), alpha) <= alpha
+            calibrated[n] = p_against(significant[n], null.count_above(np.clip(found.values[:, n], low, high))) <= alpha
+        return {
+            f"{name} ({correction})": adjusted,
+            f"{name} (calibrated count)": calibrated,
+            f"{name} (binomial count)": binomial,
+        }
+
+    def _marks_a_cluster(self, is_case: Flags, p: Floats, rule: Rule) -> bool:
+        passes = is_case & (p <= rule.subject_p)
+        if passes.sum() < rule.cases:
+            return False
+        people, null = self.near.people, self.near.null
+        spells = people.spells.select(passes[people.spells.owner])
+        segments = Segments.of(people.stays, spells, passes, is_case)
+        if is_equal_risk(null):
+            local_p = segments.exact_p(len(is_case) - 1, int(is_case.sum()) - 1)
+        else:
+            counts = [segments.as_extreme(draw, null.strata, owner_is_case=True) for draw in self.draws]
+            local_p = p_value(np.sum(counts, axis=0), len(self.measures.q))
+        return bool(groups(spells, segments.stretches(local_p), passes, rule))
+
+
+@kernel
+def _at_least(ordered: Ints, values: Ints) -> Ints:
+    """For each value, how many of its row in `ordered` are as large."""
+    counts = np.empty(values.shape, np.int32)
+    for row in range(len(values)):
+        for column in range(values.shape[1]):
+            counts[row, column] = ordered.shape[1] - np.searchsorted(ordered[row], values[row, column])
+    return counts

@@ -1,0 +1,54 @@
+"""Deleting a study, and freeing what is no longer needed."""
+
+from collections import Counter
+
+from qstat_db.database import locks
+from qstat_db.database.server import Connection
+from qstat_db.errors import QstatError
+from qstat_db.studies.options import PruneOptions
+from qstat_db.studies.revisions import latest_revision
+
+_OLDER = "< now() - make_interval(days => %(days)s)"
+_STEPS = {
+    "runs": f"""
+        delete from qstat_data.run
+        where study_id = %(study)s and %(runs)s and status <> 'queued' and submitted_at {_OLDER}
+            and run_id not in (select run_id from qstat.run where status = 'running')
+    """,
+    "neighbour sets": f"""
+        delete from qstat_data.neighbour_set using qstat_data.revision
+        where revision.revision_id = neighbour_set.revision_id and study_id = %(study)s
+            and (
+                not ready or used_at {_OLDER}
+                or revision.revision_id not in (select revision_id from qstat_data.latest)
+            )
+    """,
+    "revisions": """
+        delete from qstat_data.revision
+        where study_id = %(study)s and revision_id not in (select revision_id from qstat_data.latest)
+            and not exists (select from qstat_data.run where run.revision_id = revision.revision_id)
+    """,
+}
+
+
+def delete_study(connection: Connection, study: str) -> None:
+    study_id = latest_revision(connection, study).study_id
+    if not locks.try_take(connection, locks.Lock.STUDY, study_id):
+        raise QstatError(f"Study {study!r} has a run in progress. Wait for it, or stop it with `qstat cancel`.")
+    with locks.holding(connection, locks.Lock.REVISION, study):
+        connection.execute("delete from qstat_data.study where study_id = %s", [study_id])
+
+
+def prune(connection: Connection, options: PruneOptions) -> dict[str, int]:
+    """How much of each kind went. Studies with a run in progress are skipped, and counted as busy."""
+    freed = Counter(dict.fromkeys([*_STEPS, "busy studies"], 0))
+    for (study_id,) in connection.execute("select study_id from qstat_data.study").fetchall():
+        if not locks.try_take(connection, locks.Lock.STUDY, study_id):
+            freed["busy studies"] += 1
+            continue
+        with connection.transaction():
+            for kind, statement in _STEPS.items():
+                values = {"study": study_id, "days": options.older_than, "runs": options.runs}
+                freed[kind] += connection.execute(statement, values).rowcount
+        locks.release(connection, locks.Lock.STUDY, study_id)
+    return dict(freed)

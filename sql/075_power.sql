@@ -1,0 +1,17 @@
+-- Results of `power`.
+
+create or replace view qstat.power as
+select
+    run_id,
+    analysis,
+    k,
+    procedure,
+    cluster_size,
+    replicates,
+    fired,
+    fired::float8 / replicates as rate,
+    rate_low,
+    rate_high
+from qstat_data.power;
+comment on view qstat.power is
+'How often each procedure fired, with a 95% interval: the false-alarm rate at cluster_size 0, otherwise the power.';

@@ -1,0 +1,22 @@
+"""A quick, seeded version of the calibration benchmark."""
+
+import pytest
+
+from benchmarks import null_studies
+from benchmarks.calibration import rates
+
+STUDIES = 150
+# A procedure that holds 5% fires in more than 17 of 150 studies once in 1,500 tries.
+TOO_MANY = 17.5 / STUDIES
+
+
+@pytest.mark.parametrize("scenario", ["equal risk", "exposure", "matched", "confounded, `--weights`"])
+def test_q_statistics_hold_their_level(db, scenario):
+    found = rates(null_studies.q_alarms(scenario, 0, STUDIES, 99))
+    assert {name: rate for name, rate in found.items() if rate > TOO_MANY and "published" not in name} == {}
+    assert 0.035 < found["Q_i, each test"] < 0.06
+    assert 0.02 < found["Q_t, each test"] < 0.08
+
+
+def test_the_published_weight_scheme_does_not(db):
+    assert rates(null_studies.q_alarms("confounded, published weights", 0, 40, 99))["Q"] > 0.25
