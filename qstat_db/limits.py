@@ -13,6 +13,10 @@ PERMUTATIONS = 9_999_999
 LIST_VALUES = 200
 DURATION_DAYS = 73_050  # 200 years
 JOBS = 64
+GRID_CELLS = 2_000
+GRID_DRAWS = 50_000_000  # cells times permutations, which are all kept for the smallest-p adjustment
+MANTEL_EVENTS = 20_000
+CLOSE_PAIRS = 10_000_000
 
 # Day numbers count from FIRST_DATE and take 18 bits; sql/010_days.sql holds the same bounds.
 FIRST_DATE = date(1800, 1, 1)

@@ -41,6 +41,7 @@ class Option:
     minimum: float | None = None
     maximum: float | None = None
     choices: tuple[str, ...] = ()
+    required: bool = False
 
     def parse(self, value: object) -> Any:
         if not self.many:
@@ -109,6 +110,9 @@ class Options:
                 raise ParameterError(f"{flag(name)} {error}.") from None
             if parsed is not None and parsed != ():
                 values[fields[name].name] = parsed
+        for name, (spec, _) in cls.declared().items():
+            if spec.required and name not in values:
+                raise ParameterError(f"{flag(name)} is needed. {spec.help}")
         return cls(**values)
 
     def as_json(self) -> dict[str, Any]:

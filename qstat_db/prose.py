@@ -18,3 +18,7 @@ def some(names: Sequence[str], most: int = 5) -> str:
     """The first few names, quoted, and how many follow."""
     listed = ", ".join(repr(name) for name in names[:most])
     return listed if len(names) <= most else f"{listed} and {len(names) - most:,} more"
+
+
+def duration(days: int) -> str:
+    return f"{days / 365.25:.3g} years" if days > 548 else count(days, "day")

@@ -10,7 +10,7 @@ language sql immutable parallel safe
 return case axis
     when 'calendar' then qstat_data.day_no(day)
     when 'age' then day - birth
-    when 'before-diagnosis' then diagnosis - day + 1
+    else diagnosis - day + 1
 end;
 comment on function qstat_data.axis_day is
 'Where the bound of a half-open period falls on a time axis. Before diagnosis, time runs backwards, '

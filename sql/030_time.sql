@@ -15,13 +15,15 @@ language sql stable parallel safe as $$
     ) as place (is_focus, owner_no, place_no, period, geom, birth_date, diagnosis_date),
     lateral (
         select
-            greatest(lower(place.period), lower($4)) as first_date,
+            greatest(lower(place.period), lower($4), case when $2 = 'event' then diagnosis_date end) as first_date,
             least(
+                case when $2 = 'event' then diagnosis_date + 1 end,
                 coalesce(
                     upper(place.period), upper($4), (select closes from qstat_data.revision where revision_id = $1)
                 ),
                 upper($4)
             ) as end_date
+        offset 0
     ) as clipped,
     lateral (
         select
@@ -32,7 +34,8 @@ language sql stable parallel safe as $$
 $$;
 comment on function qstat_data.stays is
 'Residences and focus sites within a calendar period, as day numbers on an axis. An open end closes with '
-'the period, or else with the revision. Foci have neither age nor diagnosis, so they keep to the calendar.';
+'the period, or else with the revision. Foci have neither age nor diagnosis, so they keep to the calendar. '
+'The axis "event" is the day of diagnosis alone.';
 
 create or replace function qstat_data.traces(revision_id int, axis text, latency int, exposure_duration int)
 returns table (subject_no int, first_day int, end_day int)

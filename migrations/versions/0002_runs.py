@@ -83,4 +83,16 @@ def upgrade() -> None:
     results(
         "power", texts="analysis procedure", integers="k cluster_size replicates fired", doubles="rate_low rate_high"
     )
+    cell = "k induction_days latency_days"
+    sums = f"pairs case_days expected_case_days {p} pairs_p_value"
+    results("vesta_global", integers=cell, doubles=f"{sums} expected_pairs pairs_p_adjusted")
+    results("vesta_subject", integers=f"{cell} subject_no", doubles=sums)
+    results("vesta_focus", integers=f"{cell} focus_no", doubles=sums)
+    results("janus_local", integers=f"{cell} row_no place_no first_day end_day pairs", doubles=p)
+    results(
+        "interaction_test",
+        texts="test",
+        integers="days k events",
+        doubles=f"distance statistic expected {p} poisson_p_value variance skewness",
+    )
     results("model_term", integers="term_no", texts="term", doubles="estimate standard_error p_value")

@@ -1,5 +1,6 @@
 """A revision's residential histories as arrays: stays, exposure traces, slices and neighbours."""
 
+from contextlib import closing
 from dataclasses import dataclass
 from datetime import timedelta
 
@@ -53,7 +54,7 @@ class Histories:
 
     @classmethod
     def read(cls, context: Context, scope: Scope) -> "Histories":
-        if scope.axis != "calendar":
+        if scope.axis in ("age", "before-diagnosis"):
             column = "birth_date" if scope.axis == "age" else "diagnosis_date"
             require_column(context.connection, scope, column, f"--time-axis {scope.axis} needs it for everyone.")
         is_focus, *columns = read_columns(
@@ -62,7 +63,7 @@ class Histories:
             vars(scope) | {"geographic": context.revision.geographic},
             **{"is_focus": "?"} | dict.fromkeys(("owner", "place", "first", "end"), "i4") | dict.fromkeys("xyz", "f8"),
         )
-        if is_focus.all():
+        if is_focus.all() and scope.axis != "event":  # interaction tests explain their own losses
             facts = context.revision.description
             raise QstatError(
                 f"Nobody has an address in the period asked for. The study runs from {facts['first_date']} "
@@ -70,7 +71,7 @@ class Histories:
             )
         subjects = Subjects.among(context.connection, scope.revision_id, columns[0][~is_focus])
         everyone = context.revision.description["cases" if scope.cases_only else "people"]
-        if absent := everyone - len(subjects):
+        if (absent := everyone - len(subjects)) and scope.axis != "event":
             context.warnings.append(f"{count(absent, 'subject')} left out for having no address in the period.")
         owner, *rest = (column[~is_focus] for column in columns)
         homes = _located(subjects.index(owner), *rest)
@@ -80,8 +81,8 @@ class Histories:
     def focus_count(self) -> int:
         return int(self.context.revision.description["foci"]) if self.scope.axis == "calendar" else 0
 
-    def spells(self, k: int) -> tuple[Spells, Spells]:
-        """The neighbours of people and of foci."""
+    def spells(self, k: int, *, by_site: bool = False) -> tuple[Spells, Spells]:
+        """The neighbours of people and of foci. `by_site` keeps apart a focus's sites at one point."""
         context = self.context
         set_id = stored_set(context.server, context.connection, self.scope, k, context.jobs, context.progress)
         context.progress("reading", 0, 1)
@@ -89,7 +90,8 @@ class Histories:
         for stays in (self.homes, self.sites):
             owner, place, neighbour, first, end = read_spells(context.connection, set_id, foci=stays is self.sites)
             owner = self.subjects.index(owner) if stays is self.homes else owner
-            found.append(Spells(first, end, owner, stays.place_of[place], self.subjects.index(neighbour)))
+            place = place if by_site and stays is self.sites else stays.place_of[place]
+            found.append(Spells(first, end, owner, place, self.subjects.index(neighbour)))
         return found[0], found[1]
 
     def traces(self, parameters: CaseControlParameters) -> Periods | None:
@@ -114,9 +116,11 @@ class Histories:
         return traces
 
     def slices(self, parameters: CaseControlParameters) -> Slices:
+        """On a connection of their own, so that they can be derived while the neighbours are read."""
         query = f"select * from {_SLICES} order by first_day"
         columns = dict.fromkeys(("first", "end", "people", "cases"), "i4")
-        return Slices(*read_columns(self.context.connection, query, self._timing(parameters), **columns))
+        with closing(self.context.server.connect()) as connection:
+            return Slices(*read_columns(connection, query, self._timing(parameters), **columns))
 
     def _timing(self, parameters: CaseControlParameters) -> dict[str, object]:
         given = {

@@ -1,13 +1,15 @@
 """What an analysis is given, and what it must provide."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from qstat_db.database.server import Connection, Server
 from qstat_db.progress import Progress
-from qstat_db.statistics.permutations import Tally
+from qstat_db.statistics.permutations import Tally, combine
 from qstat_db.studies.revisions import Revision
+from qstat_db.threads import in_order
 
 # A table of qstat_data, and its columns as `write_columns` takes them, less run_id.
 Rows = tuple[str, Mapping[str, Any]]
@@ -41,3 +43,14 @@ class Job(Protocol):
     def block(self, number: int) -> Tally: ...
 
     def finish(self, tally: Tally) -> Results: ...
+
+
+def compute(context: Context, work: Callable[[int], Tally], blocks: range) -> Tally:
+    def reported(tallies: Iterable[Tally]) -> Iterable[Tally]:
+        context.progress("permutations", 0, max(len(blocks), 1))
+        for done, tally in enumerate(tallies, 1):
+            context.progress("permutations", done, len(blocks))
+            yield tally
+
+    with closing(in_order(work, blocks, context.jobs)) as tallies:
+        return combine(reported(tallies))

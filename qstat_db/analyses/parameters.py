@@ -74,3 +74,12 @@ class CaseControlParameters(RunParameters):
             raise ParameterError("--weight-scheme sequential needs --weights or --adjust-for, and excludes --matched.")
         if stray := [name for name in self.categorical if name not in self.adjust_for]:
             raise ParameterError(f"--categorical {stray[0]} must also be named in --adjust-for.")
+
+
+def check_grid(cells: int, permutations: int) -> None:
+    if cells > limits.GRID_CELLS:
+        raise ParameterError(
+            f"The grid has {cells:,} cells, and at most {limits.GRID_CELLS:,} are allowed. Use fewer values."
+        )
+    if cells * permutations > limits.GRID_DRAWS:
+        raise ParameterError(f"With {cells:,} cells, use at most {limits.GRID_DRAWS // cells:,} permutations.")

@@ -3,14 +3,14 @@
 import importlib
 import secrets
 import time
-from collections.abc import Iterable
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
+from threading import Thread
 
 import psycopg
 from psycopg.types.json import Jsonb
 
-from qstat_db.analyses.job import Context, Job
+from qstat_db.analyses.job import Context, Job, compute
 from qstat_db.analyses.parameters import RunParameters
 from qstat_db.analyses.registry import Analysis
 from qstat_db.database import locks
@@ -19,10 +19,11 @@ from qstat_db.database.schema import update_statistics
 from qstat_db.database.server import Connection, Server, explained, one
 from qstat_db.errors import QstatError
 from qstat_db.progress import Progress
-from qstat_db.statistics.permutations import Tally, combine
+from qstat_db.statistics.kernel import warm_up
+from qstat_db.statistics.permutations import Tally
 from qstat_db.studies.attach import refresh
 from qstat_db.studies.revisions import Revision, latest_revision
-from qstat_db.threads import default_jobs, in_order
+from qstat_db.threads import default_jobs
 from qstat_db.version import VERSION
 
 _SECONDS_BETWEEN_REPORTS = 0.5
@@ -87,7 +88,7 @@ def run_here(
             revision = refresh(connection, study)
             tracker.update("revision_id = %s", revision.revision_id)
             context, job = prepare(server, tracker, analysis, revision, parameters)
-            finish(context, job, compute(context, job, range(job.blocks)), tracker)
+            finish(context, job, compute(context, job.block, range(job.blocks)), tracker)
     except BaseException as error:
         record_failure(server, run_id, error)
         raise
@@ -106,18 +107,8 @@ def prepare(
             f"With {parameters.permutations:,} permutations no permutation p-value can reach alpha = "
             f"{parameters.alpha:g}. Use at least {round(1 / parameters.alpha) - 1:,}."
         )
+    Thread(target=warm_up).start()
     return context, importlib.import_module(f"{analysis.package}.job").prepare(context, parameters)
-
-
-def compute(context: Context, job: Job, blocks: range) -> Tally:
-    def reported(tallies: Iterable[Tally]) -> Iterable[Tally]:
-        context.progress("permutations", 0, max(len(blocks), 1))
-        for done, tally in enumerate(tallies, 1):
-            context.progress("permutations", done, len(blocks))
-            yield tally
-
-    with closing(in_order(job.block, blocks, context.jobs)) as tallies:
-        return combine(reported(tallies))
 
 
 def finish(context: Context, job: Job, tally: Tally, tracker: Tracker) -> None:

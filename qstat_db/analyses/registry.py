@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
+from qstat_db.analyses.interaction.parameters import InteractionParameters
 from qstat_db.analyses.parameters import RunParameters
 from qstat_db.analyses.power.parameters import power_parameters
 from qstat_db.analyses.q.parameters import QParameters
+from qstat_db.analyses.vesta.parameters import VestaParameters
 from qstat_db.errors import ParameterError, QstatError
 
 _LOADED_WITH = {"histories": "--details and --histories", "events": "--events", "areas": "--areas"}
@@ -43,6 +45,20 @@ _OF_THE_DATA = (
             *("q_global", "q_subject", "q_slice", "q_local", "q_focus", "q_focus_local", "q_set", "q_set_member"),
             *_CLUSTERS,
         ),
+    ),
+    Analysis(
+        "vesta",
+        "Vesta and Janus, for cases only: did neighbours share their exposure traces?",
+        VestaParameters,
+        ("histories",),
+        ("vesta_global", "vesta_subject", "vesta_focus", "janus_local"),
+    ),
+    Analysis(
+        "interaction",
+        "Knox, Mantel, DP and Jacquez, for cases only: close in space and close in time?",
+        InteractionParameters,
+        ("events", "histories"),
+        ("interaction_test",),
     ),
 )
 POWER = Analysis(

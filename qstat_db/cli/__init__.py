@@ -1,5 +1,7 @@
 """The `qstat` command. Results go to standard output; progress, warnings and errors to standard error."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -30,6 +32,10 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Our own threads share the cores; those of the linear algebra library would only spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing makes objects by the million and frees few. Collecting less often, and not at all on the way
+    # out, saves about half a second of every run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         qstat(prog_name="qstat")
     except QstatError as error:

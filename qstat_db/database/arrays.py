@@ -1,4 +1,4 @@
-"""NumPy columns in and out of tables, by binary COPY."""
+"""NumPy columns in and out of tables, in PostgreSQL's binary format."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,6 +12,7 @@ from qstat_db.database.server import Connection
 _HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 _TRAILER = b"\xff\xff"
 _ROWS_AT_ONCE = 100_000
+_SENDERS = {"?": "boolsend", "i4": "int4send", "f8": "float8send"}
 _WIRE_TYPES = {
     "boolean": "?",
     "smallint": ">i2",
@@ -22,13 +23,15 @@ _WIRE_TYPES = {
 
 
 def read_columns(connection: Connection, query: str, parameters: Any, **dtypes: str) -> list[NDArray[Any]]:
-    """One array for each column of a query whose values are numbers or booleans, and never null."""
-    chunks = bytearray()
-    with connection.cursor().copy(f"copy ({query}) to stdout (format binary)", parameters) as copy:
-        for chunk in copy:
-            chunks += chunk
-    layout = _layout({name: ">" + dtype for name, dtype in dtypes.items()})
-    rows = np.frombuffer(memoryview(chunks)[len(_HEADER) : -len(_TRAILER)], layout)
+    """One array for each column of a query whose values are numbers or booleans, and never null.
+
+    The server joins the rows into one value: row by row, Python would take longer than the query.
+    """
+    names = [f"c{n}" for n in range(len(dtypes))]
+    row = " || ".join(f"{_SENDERS[dtype]}({name})" for name, dtype in zip(names, dtypes.values(), strict=True))
+    joined = f"select coalesce(string_agg({row}, ''), '') from ({query}) as found ({', '.join(names)})"
+    ((content,),) = connection.execute(joined, parameters, binary=True).fetchall()
+    rows = np.frombuffer(content, [(name, ">" + dtype) for name, dtype in dtypes.items()])
     return [rows[name].astype(dtype) for name, dtype in dtypes.items()]
 
 

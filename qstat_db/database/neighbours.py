@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from qstat_db import limits
 from qstat_db.database import locks
+from qstat_db.database.schema import update_statistics
 from qstat_db.database.server import Connection, Server, one
 from qstat_db.errors import QstatError
 from qstat_db.progress import Progress
@@ -18,7 +19,20 @@ from qstat_db.threads import in_order
 
 _STAYS_IN_A_CHUNK = 500
 _DAY_BITS = 18
-_ARRAY_HEADER_BYTES = 20
+_OWNERS_AT_ONCE = 500
+
+# In binary, an array is a header of 20 bytes and then each element's length and value.
+_PACKS = """
+select
+    string_agg(int4send(owner_no) || int4send(place_no) || int4send(cardinality(spells)), '') as heads,
+    string_agg(substring(array_send(spells) from 21), '') as elements
+from (
+    select owner_no, place_no, spells from qstat_data.spell_pack
+    where set_id = %s and is_focus = %s and owner_no >= %s and owner_no < %s
+    order by owner_no
+) as packs
+having count(*) > 0
+"""
 
 
 @dataclass(frozen=True)
@@ -62,6 +76,7 @@ def stored_set(server: Server, connection: Connection, scope: Scope, k: int, job
         ).set_id
         _build(server, set_id, stays // _STAYS_IN_A_CHUNK + 1, jobs, progress)
         connection.execute("update qstat_data.neighbour_set set ready = true where set_id = %s", [set_id])
+        update_statistics(connection, ["spell_pack"])
         return set_id
 
 
@@ -94,27 +109,16 @@ def _build(server: Server, set_id: int, chunks: int, jobs: int, progress: Progre
 
 
 def read_spells(connection: Connection, set_id: int, *, foci: bool) -> tuple[NDArray[np.int32], ...]:
-    """Owner, place, neighbour, first day and end day of each spell, in order of owner and place."""
-    query = (
-        "copy (select owner_no, place_no, array_send(spells) from qstat_data.spell_pack "
-        "where set_id = %s and is_focus = %s) to stdout (format binary)"
-    )
-    with connection.cursor().copy(query, [set_id, foci]) as copy:
-        copy.set_types(["int4", "int4", "bytea"])
-        packs = sorted(copy.rows())
-    element = np.dtype([("length", ">i4"), ("value", ">i8")])
-    counts = [(len(pack[2]) - _ARRAY_HEADER_BYTES) // element.itemsize for pack in packs]
-    owner, place = (np.repeat(np.array([pack[n] for pack in packs], np.int32), counts) for n in (0, 1))
-    elements = np.frombuffer(b"".join(pack[2][_ARRAY_HEADER_BYTES:] for pack in packs), element)
-    del packs
-    packed = elements["value"].astype(np.int64)
-    del elements
+    """Owner, place, neighbour, first day and end day of each spell, in order of owner."""
     mask = (1 << _DAY_BITS) - 1
-    neighbour = (packed >> 2 * _DAY_BITS).astype(np.int32)
-    return (
-        owner,
-        place,
-        neighbour,
-        (packed >> _DAY_BITS & mask).astype(np.int32),
-        (packed & mask).astype(np.int32),
-    )
+    parts = [[np.zeros(0, np.int32)] * 5]
+    query = "select max(owner_no) from qstat_data.spell_pack where set_id = %s and is_focus = %s"
+    last = one(connection, query, [set_id, foci])[0]
+    for first in range(0, 0 if last is None else last + 1, _OWNERS_AT_ONCE):
+        batch = connection.execute(_PACKS, [set_id, foci, first, first + _OWNERS_AT_ONCE], binary=True)
+        for heads, elements in batch:
+            owner, place, counts = np.frombuffer(heads, ">i4").astype(np.int32).reshape(-1, 3).T
+            packed = np.frombuffer(elements, [("length", ">i4"), ("value", ">i8")])["value"].astype(np.int64)
+            spells = (packed >> 2 * _DAY_BITS, packed >> _DAY_BITS & mask, packed & mask)
+            parts.append([owner.repeat(counts), place.repeat(counts), *(part.astype(np.int32) for part in spells)])
+    return tuple(np.concatenate(column) for column in zip(*parts, strict=True))

@@ -9,6 +9,12 @@ from qstat_db.options import Options, option
 
 @dataclass(frozen=True)
 class SimulationOptions(Options):
+    model: str = option(
+        "histories",
+        "choice",
+        "Residential histories, or events from Gear's sources.",
+        choices=("histories", "separate-source"),
+    )
     people: int = option(1000, "integer", "Cases and controls together.", minimum=4, maximum=limits.SUBJECTS)
     years: int = option(33, "integer", "The length of the study, from 1971.", minimum=1, maximum=100)
     moves: float = option(5.9, "number", "The mean number of moves of a person.", minimum=0, maximum=100)
@@ -26,12 +32,37 @@ class SimulationOptions(Options):
     matched: int = option(
         0, "integer", "Controls for each case, matched on first town and birth year.", minimum=0, maximum=20
     )
+    exposed: int = option(
+        0, "integer", "With --case-share 1: so many neighbours at focus F0 share a year of exposure.", minimum=0
+    )
+    exposed_latency: int = option(5479, "duration", "From that year to their diagnoses.")
+    source_size: float = option(
+        5.0, "number", "separate-source: the mean events from a source; 0 for random events.", minimum=0, maximum=1e6
+    )
+    source_spread: float = option(
+        0.1,
+        "number",
+        "separate-source: the mean distance from the source, as a share of the side.",
+        minimum=0,
+        maximum=1,
+    )
+    source_interval: float = option(
+        0.1,
+        "number",
+        "separate-source: the mean time to the next event, as a share of the study.",
+        minimum=0,
+        maximum=1,
+    )
     degrees: bool = option(False, "flag", "Write longitude and latitude instead of metres.")
     seed: int = option(1, "integer", "The same seed gives the same study.", minimum=0)
 
     def __post_init__(self) -> None:
-        if self.cluster > self.people // 2:
-            raise ParameterError("--cluster may take in at most half of --people.")
+        if max(self.cluster, self.exposed) > self.people // 2:
+            raise ParameterError("--cluster and --exposed may take in at most half of --people.")
+        if self.exposed and (self.case_share < 1 or self.exposed_latency + 365 > 0.75 * 365 * self.years):
+            raise ParameterError("--exposed needs --case-share 1, and enough --years for --exposed-latency.")
+        if 0 < self.source_size < 0.1:
+            raise ParameterError("--source-size must be 0 or at least 0.1.")
         if self.people * (1 + self.moves) > limits.RESIDENCES:
             raise ParameterError(
                 f"That would be more than {limits.RESIDENCES:,} addresses. Use fewer --people or --moves."

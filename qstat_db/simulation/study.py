@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qstat_db.errors import QstatError
+from qstat_db.simulation.events import SIDE, separate_sources
 from qstat_db.simulation.options import SimulationOptions
 from qstat_db.simulation.population import EXTENT, Population, populate
 
@@ -58,6 +59,10 @@ class Risks:
 def simulate(options: SimulationOptions) -> dict[str, Columns]:
     """The columns of each file, by its name."""
     rng = np.random.default_rng(options.seed)
+    if options.model == "separate-source":
+        cube = separate_sources(rng, options)
+        dates = START + (cube[:, 2] * options.years * 365.25).astype(int)
+        return {"events": {"id": _names("E", len(cube)), **_coordinates(cube[:, :2] * SIDE, options), "date": dates}}
     population = populate(rng, options)
     days = population.days
     foci = population.point[rng.choice(len(population.point), _FOCI)] + rng.normal(0, 200, (_FOCI, 2))
@@ -67,7 +72,13 @@ def simulate(options: SimulationOptions) -> dict[str, Columns]:
     weight[planted] = options.cluster_share
     is_case = risks.fall_ill(rng, weight)
     diagnosed = days - rng.integers(days // 10, days // 4, options.people)
-    ids = np.char.add("P", np.arange(options.people).astype(str))
+    if options.case_share == 1:  # case-only tests need diagnoses that spread over years
+        diagnosed = rng.integers(int(0.6 * days), int(0.9 * days), options.people)
+    if options.exposed:
+        onset = int(0.75 * days)
+        planted = population.nearest(foci[0], onset - options.exposed_latency - 182, options.exposed)
+        diagnosed[planted] = onset + rng.integers(-182, 183, len(planted))
+    ids = _names("P", options.people)
     details = {
         "id": ids,
         "is_case": is_case.astype(int),
@@ -81,11 +92,10 @@ def simulate(options: SimulationOptions) -> dict[str, Columns]:
     }
     if risks.matched_set is not None:
         details["matched_set"] = risks.matched_set
-    names = np.char.add("F", np.arange(_FOCI).astype(str))
     files: dict[str, Columns] = {
         "details": details,
         "histories": _places(ids[population.person], population.first, population.end, population.point, options),
-        "focus": _places(names, np.arange(_FOCI) * days // 10, np.full(_FOCI, days), foci, options),
+        "focus": _places(_names("F", _FOCI), np.arange(_FOCI) * days // 10, np.full(_FOCI, days), foci, options),
     }
     return files | ({"planted": {"id": ids[planted]}} if len(planted) else {})
 
@@ -97,11 +107,19 @@ def _places(
     point: NDArray[Any],
     options: SimulationOptions,
 ) -> Columns:
+    return {"id": ids, "start_date": START + first, "end_date": START + end, **_coordinates(point, options)}
+
+
+def _coordinates(point: NDArray[Any], options: SimulationOptions) -> Columns:
     x, y = point.round(2).T
     if options.degrees:  # about Denmark
         y = (56 + (y - EXTENT / 2) / _METRES_IN_A_DEGREE).round(7)
         x = (10 + (x - EXTENT / 2) / _METRES_IN_A_DEGREE / np.cos(np.radians(y))).round(7)
-    return {"id": ids, "start_date": START + first, "end_date": START + end, "x": x, "y": y}
+    return {"x": x, "y": y}
+
+
+def _names(letter: str, count: int) -> NDArray[np.str_]:
+    return np.char.add(letter, np.arange(count).astype(str))
 
 
 def write_files(files: Mapping[str, Columns], folder: Path) -> dict[str, Path]:

@@ -22,3 +22,8 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(nogil=True, cache=True, error_model="numpy")(function))
     except RuntimeError:  # no folder that we may write: compile each time
         return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
+
+
+@kernel
+def warm_up() -> None:
+    """The first kernel to be called waits half a second for Numba. Call this while waiting for the database."""

@@ -84,3 +84,28 @@ def smallest_p(observed: NDArray[Any], null: NDArray[Any]) -> tuple[Floats, Floa
         plain.append(own / (1 + permutations))
         adjusted.append(p_against(-own, -best))
     return np.transpose(plain).reshape(observed.shape), np.transpose(adjusted).reshape(observed.shape)
+
+
+def dealt_out(rng: np.random.Generator, people: int, width: int) -> NDArray[np.int32]:
+    """Permutations by people: whose time each person gets."""
+    dealt = np.tile(np.arange(people, dtype=np.int32), (width, 1))
+    return rng.permuted(dealt, axis=1, out=dealt)
+
+
+def dealt_block(people: int, seed: int, permutations: int, block: int) -> NDArray[np.int32]:
+    return dealt_out(stream(seed, Purpose.PERMUTATION, block), people, block_width(permutations, block))
+
+
+def enumerated(people: int, block: int) -> NDArray[np.int32]:
+    """A block of all n! - 1 permutations besides the identity, by the factorial number system."""
+    numbers = np.arange(1 + block * BLOCK, min(1 + (block + 1) * BLOCK, math.factorial(people)))
+    dealt = np.zeros((len(numbers), people), np.int32)
+    for place in range(people - 2, -1, -1):
+        numbers, dealt[:, place] = np.divmod(numbers, people - place)
+        dealt[:, place + 1 :] += dealt[:, place + 1 :] >= dealt[:, [place]]
+    return dealt
+
+
+def with_exact_ties(null: Floats, observed: Floats) -> Floats:
+    """Sums of the same terms in another order differ by rounding. They must still count as ties."""
+    return np.where(np.isclose(null, observed, rtol=1e-11, atol=0), observed, null)

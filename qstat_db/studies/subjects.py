@@ -35,7 +35,7 @@ class Subjects:
 
     def index(self, numbers: NDArray[np.int32]) -> NDArray[np.int32]:
         """The positions of these subject numbers."""
-        if self.numbers[-1] == len(self) - 1:
+        if not len(self) or self.numbers[-1] == len(self) - 1:
             return numbers
         positions = np.zeros(self.numbers[-1] + 1, np.int32)
         positions[self.numbers] = np.arange(len(self))

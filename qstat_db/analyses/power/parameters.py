@@ -56,7 +56,7 @@ def power_parameters(targets: Mapping[str, type[RunParameters]]) -> type[PowerPa
                 users.setdefault(name, []).append(analysis)
     fields = [("analysis", str, option("q", "choice", "The analysis on trial.", choices=tuple(targets)))]
     for name, spec in specs.items():
-        described = replace(spec, help=f"As for `run {'`, `run '.join(users[name])}`.")
+        described = replace(spec, required=False, help=f"As for `run {'`, `run '.join(users[name])}`.")
         default = () if spec.many else False if spec.kind == "flag" else None
         fields.append((name, str, field(default=default, metadata={"option": described})))
     return make_dataclass("Power", fields, bases=(PowerParameters,), namespace={"targets": targets}, frozen=True)

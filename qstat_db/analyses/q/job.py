@@ -1,5 +1,6 @@
 """`run q` from inputs to result rows."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,16 +34,17 @@ def job_for(histories: Histories, parameters: QParameters) -> "QJob":
 
 def neighbourhoods(histories: Histories, parameters: QParameters, null: Null) -> dict[int, Neighbourhood]:
     traces = histories.traces(parameters)
-    slices = histories.slices(parameters)
     found = {}
-    for k in sorted(parameters.k):
-        of_people, of_foci = histories.spells(k)
-        if traces:
-            of_people = of_people.while_active(traces, owners_too=True)
-            of_foci = of_foci.while_active(traces, owners_too=False)
-        people = Owners(len(histories.subjects), histories.homes, of_people)
-        foci = Owners(histories.focus_count, histories.sites, of_foci)
-        found[k] = Neighbourhood.build(people, foci, slices, null, histories.context.seed)
+    with ThreadPoolExecutor(1) as aside:
+        slices = aside.submit(histories.slices, parameters)
+        for k in sorted(parameters.k):
+            of_people, of_foci = histories.spells(k)
+            if traces:
+                of_people = of_people.while_active(traces, owners_too=True)
+                of_foci = of_foci.while_active(traces, owners_too=False)
+            people = Owners(len(histories.subjects), histories.homes, of_people)
+            foci = Owners(histories.focus_count, histories.sites, of_foci)
+            found[k] = Neighbourhood.build(people, foci, slices.result(), null, histories.context.seed)
     return found
 
 

@@ -47,7 +47,7 @@ class Scale:
     def of(cls, mean: Floats, variance: Floats) -> "Scale":
         return cls(mean, np.divide(1, np.sqrt(variance), out=np.zeros_like(variance), where=variance > 0))
 
-    def z(self, values: Ints) -> Floats:
+    def z(self, values: Ints | Floats) -> Floats:
         return (values - self.mean[:, None]) * self.per_deviation[:, None]
 
     def largest(self, family: Family) -> Floats:

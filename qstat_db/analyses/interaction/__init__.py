@@ -1,0 +1,1 @@
+"""`run interaction`: were cases who lived close together diagnosed close together?"""

@@ -1,0 +1,109 @@
+"""Each case's home on the day of diagnosis, and the tests that were asked for."""
+
+import numpy as np
+
+from qstat_db import limits
+from qstat_db.analyses.histories import Histories
+from qstat_db.analyses.interaction.parameters import TESTS, InteractionParameters
+from qstat_db.analyses.job import Context
+from qstat_db.database.arrays import read_columns
+from qstat_db.database.neighbours import Scope
+from qstat_db.database.server import one
+from qstat_db.errors import QstatError
+from qstat_db.prose import count
+from qstat_db.statistics.geometry import over_ground
+from qstat_db.statistics.interaction import knox
+from qstat_db.statistics.interaction.directed_path import DirectedPath
+from qstat_db.statistics.interaction.events import Events, Test
+from qstat_db.statistics.interaction.jacquez import Jacquez
+from qstat_db.statistics.interaction.mantel import Mantel
+from qstat_db.studies.subjects import require_column
+
+FEWEST_EVENTS = 3
+
+_DIAGNOSED = """
+select count(*) as cases from qstat_data.subject
+where revision_id = %(revision_id)s and is_case and daterange(%(from_date)s, %(to_date)s) @> diagnosis_date
+"""
+_TIMES = """
+select subject_no, qstat_data.day_no(diagnosis_date),
+    row_number() over (order by qstat_data.lot('time ' || subject_id))::int
+from qstat_data.subject where revision_id = %s and is_case order by subject_no
+"""
+
+
+def read_events(context: Context, parameters: InteractionParameters) -> tuple[Events, Histories]:
+    connection = context.connection
+    scope = Scope(context.revision.revision_id, "event", True, parameters.from_, parameters.to)
+    require_column(connection, scope, "diagnosis_date", "Interaction tests need it for every case.")
+    histories = Histories.read(context, scope)
+    subjects = histories.subjects
+    cases = one(connection, _DIAGNOSED, vars(scope)).cases
+    remedy = "If histories end on the day of diagnosis, load them with --inclusive-end."
+    if len(subjects) < FEWEST_EVENTS:
+        raise QstatError(
+            f"Interaction tests need at least {FEWEST_EVENTS} cases with an address on their day of diagnosis, and "
+            f"there are {len(subjects)} of {cases}. {remedy if cases > len(subjects) else 'Add cases.'}"
+        )
+    if homeless := cases - len(subjects):
+        context.warnings.append(
+            f"{homeless:,} of {count(cases, 'case')} had no address on the day of diagnosis, and are left out. {remedy}"
+        )
+    number, day, lot = read_columns(connection, _TIMES, [scope.revision_id], number="i4", day="i4", lot="i4")
+    ours = np.searchsorted(number, subjects.numbers)
+    events = Events(histories.homes.position, day[ours], lot[ours], context.revision.geographic)
+    for values, where in ((events.day, "on one day"), (events.position, "at one point")):
+        if not np.ptp(values, axis=0).any():
+            context.warnings.append(f"All events are {where}, so they can show no interaction.")
+    if tied := len(events) - len(np.unique(events.day)):
+        context.warnings.append(f"{count(tied, 'event')} on the same day as another; a hash of the ID orders them.")
+    return events, histories
+
+
+def build_tests(events: Events, histories: Histories, parameters: InteractionParameters) -> list[Test]:
+    tests: list[Test] = []
+    for name in parameters.test or TESTS:
+        if name == "dp":
+            tests.append(DirectedPath(events))
+        elif name == "knox":
+            tests.append(_knox(events, histories, parameters))
+        elif name == "jacquez":
+            # With one day in all, the spells of each event come nearest first.
+            nearest = histories.spells(max(parameters.k))[0].neighbour.reshape(len(events), -1)
+            tests.append(Jacquez.of(events, nearest, tuple(sorted(parameters.k))))
+        elif len(events) <= limits.MANTEL_EVENTS:
+            tests.append(Mantel(events, parameters.distance_offset, parameters.days_offset))
+        else:
+            message = f"Mantel's test visits every pair, and is limited to {limits.MANTEL_EVENTS:,} events"
+            if parameters.test:
+                raise QstatError(f"{message}. Use Knox, DP or Jacquez, or fewer years with --from and --to.")
+            histories.context.warnings.append(f"{message}, so it is left out.")
+    return tests
+
+
+def _knox(events: Events, histories: Histories, parameters: InteractionParameters) -> knox.Knox:
+    reach = max(parameters.distance, default=None)
+    if reach is None:
+        reach = _holding_at_least(events, knox.wanted_pairs(events, parameters.days))
+    query = f"select * from qstat_data.close_pairs({Scope.ARGUMENTS}, %(reach)s, %(most)s)"
+    values = vars(histories.scope) | {"reach": reach * (1 + 1e-9), "most": limits.CLOSE_PAIRS + 1}
+    i, j, apart = read_columns(histories.context.connection, query, values, i="i4", j="i4", apart="f8")
+    if len(apart) > limits.CLOSE_PAIRS:
+        raise QstatError(
+            f"More than {limits.CLOSE_PAIRS:,} pairs of events lie within {reach:g} of each other. "
+            "Give Knox's test a smaller --distance, or choose the others with --test."
+        )
+    index = histories.subjects.index
+    return knox.Knox.of(events, index(i), index(j), apart, parameters.distance, parameters.days)
+
+
+def _holding_at_least(events: Events, pairs: int) -> float:
+    """A distance within which so many pairs lie, from each event's few nearest."""
+    from scipy.spatial import KDTree
+
+    pairs = min(pairs, limits.CLOSE_PAIRS // 4)
+    nearest = min(4 * pairs // len(events) + 2, len(events) - 1)
+    squares = np.sort(KDTree(events.position).query(events.position, nearest + 1)[0][:, 1:], axis=None) ** 2
+    bound = squares[[2 * pairs - 1]]  # a pair appears once from each end at most
+    over_ground(bound, events.on_sphere)
+    return float(bound[0])

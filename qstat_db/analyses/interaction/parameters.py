@@ -1,0 +1,29 @@
+"""What `run interaction` can be told."""
+
+from dataclasses import dataclass
+
+from qstat_db import limits
+from qstat_db.analyses.parameters import RunParameters, check_grid
+from qstat_db.options import option
+
+TESTS = ("knox", "mantel", "dp", "jacquez")
+
+
+@dataclass(frozen=True)
+class InteractionParameters(RunParameters):
+    test: tuple[str, ...] = option((), "choice", "The tests to run; by default all.", choices=TESTS)
+    distance: tuple[float, ...] = option(
+        (),
+        "number",
+        "Knox: close in space, in the coordinates' unit, or metres on the sphere.",
+        minimum=0,
+        maximum=1e10,
+    )
+    days: tuple[int, ...] = option((), "duration", "Knox: close in time. By default five close pairs are expected.")
+    k: tuple[int, ...] = option((5,), "integer", "Jacquez: nearest neighbours.", minimum=1, maximum=limits.K)
+    distance_offset: float = option(0.1, "number", "Mantel: added to every distance.", minimum=1e-12, maximum=1e10)
+    days_offset: float = option(0.1, "number", "Mantel: added to every gap in days.", minimum=1e-12, maximum=1e10)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_grid(max(len(self.distance), 1) * max(len(self.days), 1) + len(self.k), self.permutations)

@@ -1,0 +1,1 @@
+"""`run vesta`: do neighbouring cases share their exposure traces?"""

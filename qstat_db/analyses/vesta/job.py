@@ -1,0 +1,72 @@
+"""`run vesta` from inputs to result rows, by the paper's diagnostic process."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qstat_db.analyses.job import Context, Results, Rows, compute
+from qstat_db.analyses.vesta.grid import Grid
+from qstat_db.analyses.vesta.local import Cell
+from qstat_db.analyses.vesta.parameters import VestaParameters
+from qstat_db.prose import count, duration, p_text
+from qstat_db.statistics.kernel import Ints
+from qstat_db.statistics.permutations import Tally, block_count, dealt_block, smallest_p, with_exact_ties
+
+
+def prepare(context: Context, parameters: VestaParameters) -> "VestaJob":
+    return VestaJob(context, parameters, Grid.read(context, parameters))
+
+
+@dataclass(frozen=True)
+class VestaJob:
+    context: Context
+    parameters: VestaParameters
+    grid: Grid
+
+    @property
+    def blocks(self) -> int:
+        return block_count(self.parameters.permutations)
+
+    def _dealt(self, block: int) -> Ints:
+        return dealt_block(len(self.grid.unexplained), self.context.seed, self.parameters.permutations, block)
+
+    def block(self, number: int) -> Tally:
+        pairs, case_days = self.grid.measure(self._dealt(number))
+        return Tally(draws={"pairs": pairs, "case_days": case_days})
+
+    def finish(self, tally: Tally) -> Results:
+        parameters, keys = self.parameters, self.grid.keys
+        columns = dict(zip(("k", "induction_days", "latency_days"), np.transpose(keys), strict=True))
+        observed = self.grid.measure(self.grid.diagnoses.own)
+        for name, prefix, own in zip(("pairs", "case_days"), ("pairs_", ""), observed, strict=True):
+            null = with_exact_ties(tally.draws[name], own)
+            columns[name], columns[f"expected_{name}"] = own[:, 0], null.mean(axis=1)
+            columns[f"{prefix}p_value"], columns[f"{prefix}p_adjusted"] = smallest_p(own[:, 0], null)
+        # Several cells often share the smallest possible p; the one furthest from its null is the best.
+        z = (columns["case_days"] - columns["expected_case_days"]) / (tally.draws["case_days"].std(axis=1) + 1e-9)
+        best = int(np.lexsort((-z, columns["p_value"]))[0])
+        significant = columns["p_adjusted"][best] <= parameters.alpha
+        lines = [
+            f"{count(len(self.grid.unexplained), 'case')}, {count(len(keys), 'cell')} of k, induction and latency"
+            f"{', discounted by the weights' * parameters.weights}.",
+            f"Neighbours' exposure traces overlap {'more' if significant else 'no more'} than chance explains. "
+            f"The strongest cell is {_cell_text(keys[best])}: {columns['case_days'][best]:,.0f} case-days against "
+            f"{columns['expected_case_days'][best]:,.0f} expected ({p_text(columns['p_value'][best])}, "
+            f"{columns['p_adjusted'][best]:.3g} allowing for the grid).",
+        ]
+        rows: list[Rows] = [("vesta_global", columns)]
+        key = keys[best]
+        if parameters.local_induction is not None and parameters.local_latency is not None:
+            key = (key[0], parameters.local_induction, parameters.local_latency)
+        elif not significant and len(keys) > 1:
+            advice = "So there are no local results. To see a cell's, pass --local-induction and --local-latency."
+            return Results(rows, [*lines, advice])
+        cell = Cell.of(self.grid, key)
+        local_tally = compute(self.context, lambda block: cell.tally(self._dealt(block)), range(self.blocks))
+        local_rows, local_lines = cell.conclude(local_tally, parameters.alpha)
+        heading = f"Local results for {_cell_text(key)}; they do not allow for the choice of the cell:"
+        return Results(rows + local_rows, [*lines, heading, *local_lines])
+
+
+def _cell_text(key: tuple[int, int, int]) -> str:
+    return f"k = {key[0]}, induction {duration(key[1])}, latency {duration(key[2])}"

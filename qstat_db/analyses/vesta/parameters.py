@@ -1,0 +1,29 @@
+"""What `run vesta` can be told."""
+
+from dataclasses import dataclass
+
+from qstat_db import limits
+from qstat_db.analyses.parameters import RunParameters, check_grid
+from qstat_db.errors import ParameterError
+from qstat_db.options import option
+
+
+@dataclass(frozen=True)
+class VestaParameters(RunParameters):
+    k: tuple[int, ...] = option((1,), "integer", "Nearest cases; repeat for several.", minimum=1, maximum=limits.K)
+    induction: tuple[int, ...] = option(
+        (), "duration", "Induction periods: a list, or FIRST:LAST:STEP as in 1y:19y:2y.", minimum=1, required=True
+    )
+    latency: tuple[int, ...] = option((), "duration", "Latencies, such as 5y,7y,180d.", required=True)
+    weights: bool = option(False, "flag", "Discount each case by 1 - weight: what known risk factors leave.")
+    shuffle: str = option("dates", "choice", "Permute dates of diagnosis, or ages at it.", choices=("dates", "ages"))
+    local_induction: int | None = option(
+        None, "duration", "With --local-latency: the cell for local results.", minimum=1
+    )
+    local_latency: int | None = option(None, "duration", "With --local-induction: the cell for local results.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_grid(len(self.k) * len(self.induction) * len(self.latency), self.permutations)
+        if (self.local_induction is None) != (self.local_latency is None):
+            raise ParameterError("--local-induction and --local-latency name one cell. Give both.")

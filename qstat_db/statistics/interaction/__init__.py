@@ -1,0 +1,1 @@
+"""Tests of space-time interaction among events. Times are permuted over places."""

@@ -1,0 +1,105 @@
+"""Knox's test: the pairs of events that are close both in space and in time."""
+
+import math
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from qstat_db.statistics.interaction.events import Events
+from qstat_db.statistics.kernel import Floats, Ints, kernel
+
+EXPECTED_PAIRS = 5  # Gear's rule, section 3.3.2
+
+
+@dataclass(frozen=True)
+class Knox:
+    """`one` and `other` are the pairs within the largest distance, nearest first; `within` counts them."""
+
+    events: Events
+    one: Ints
+    other: Ints
+    within: Ints
+    distances: tuple[float, ...]
+    days: tuple[int, ...]
+
+    @classmethod
+    def of(
+        cls, events: Events, one: Ints, other: Ints, apart: Floats, distances: tuple[float, ...], days: tuple[int, ...]
+    ) -> "Knox":
+        """Thresholds that are not given follow the rule of five expected close pairs."""
+        order = np.argsort(apart, kind="stable")
+        distances = tuple(sorted(distances)) or (float(apart[order[min(wanted_pairs(events, days), len(order)) - 1]]),)
+        within = np.searchsorted(apart[order], np.array(distances) * (1 + 1e-12), "right")
+        days = tuple(sorted(days)) or (_days_for_five(events, int(within[0])),)
+        return cls(events, one[order], other[order], within, distances, days)
+
+    @property
+    def names(self) -> list[str]:
+        return ["knox"] * (len(self.distances) * len(self.days))
+
+    def scores(self, dealt: Ints) -> Floats:
+        counts = _count(self.one, self.other, self.within, np.array(self.days, np.int32), self.events.day, dealt)
+        return counts.reshape(-1, len(dealt))
+
+    def describe(self, observed: Floats, null: Floats) -> list[dict[str, Any]]:
+        from scipy.special import pdtrc
+
+        rows = []
+        cells = product(zip(self.distances, self.within.tolist(), strict=True), self.days)
+        for ((distance, in_space), days), close in zip(cells, observed, strict=True):
+            expected = in_space * close_in_time(self.events, days) / self.events.pairs
+            poisson = float(pdtrc(close - 1, expected)) if close else 1.0  # at least as many as observed
+            rows.append(
+                {
+                    "distance": distance,
+                    "days": days,
+                    "statistic": close,
+                    "expected": expected,
+                    "poisson_p_value": poisson,
+                }
+            )
+        return rows
+
+
+def close_in_time(events: Events, days: int) -> int:
+    ordered = np.sort(events.day)
+    return int((np.searchsorted(ordered, ordered + days, "right") - np.arange(1, len(ordered) + 1)).sum())
+
+
+def wanted_pairs(events: Events, days: tuple[int, ...]) -> int:
+    """How many pairs should be close in space: as many as in time, unless the time is given."""
+    in_time = close_in_time(events, min(days)) if days else math.sqrt(EXPECTED_PAIRS * events.pairs)
+    return min(math.ceil(EXPECTED_PAIRS * events.pairs / max(in_time, 1)), events.pairs)
+
+
+def _days_for_five(events: Events, in_space: int) -> int:
+    """The fewest days at which five close pairs are expected."""
+    from bisect import bisect_left
+
+    span = int(np.ptp(events.day))
+    return bisect_left(range(span), EXPECTED_PAIRS * events.pairs, key=lambda d: in_space * close_in_time(events, d))
+
+
+@kernel
+def _count(one: Ints, other: Ints, within: Ints, days: Ints, day: Ints, dealt: Ints) -> Floats:
+    counts = np.zeros((len(within), len(days), len(dealt)))
+    for start in range(0, len(dealt), 32):  # a few permutations side by side, so that the times stay in the cache
+        width = min(32, len(dealt) - start)
+        times = np.zeros((len(day), 32), np.int32)
+        for p in range(width):
+            for event in range(len(day)):
+                times[event, p] = day[dealt[start + p, event]]
+        running = np.zeros((len(days), 32), np.int32)
+        for band in range(len(within)):
+            for pair in range(within[band - 1] if band else 0, within[band]):
+                t_i, t_j = times[one[pair]], times[other[pair]]
+                for n in range(len(days)):
+                    limit, row = days[n], running[n]
+                    for p in range(len(row)):
+                        row[p] += np.int32(abs(t_i[p] - t_j[p])) <= limit
+            for n in range(len(days)):
+                for p in range(width):
+                    counts[band, n, start + p] = running[n, p]
+    return counts

@@ -1,0 +1,61 @@
+"""Mantel's test, on reciprocals and as a plain correlation. It visits every pair, and stores none."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qstat_db.statistics.geometry import axes, distances_from
+from qstat_db.statistics.interaction.directed_path import distance_sums
+from qstat_db.statistics.interaction.events import Events
+from qstat_db.statistics.kernel import Floats, Ints, kernel
+
+
+@dataclass(frozen=True)
+class Mantel:
+    events: Events
+    distance_offset: float
+    days_offset: float
+
+    @property
+    def names(self) -> list[str]:
+        return ["mantel", "mantel_r"]
+
+    def scores(self, dealt: Ints) -> Floats:
+        """The sum of 1 / ((d + a)(t + b)), and the sum of d t, of which the correlation is a rising function."""
+        events = self.events
+        times = np.ascontiguousarray(events.day[dealt].T, np.float64)
+        offsets = (self.distance_offset, self.days_offset)
+        return _sums(events.position, *axes(events.position), events.on_sphere, times, *offsets)
+
+    def describe(self, observed: Floats, null: Floats) -> list[dict[str, Any]]:
+        n, pairs = len(self.events), self.events.pairs
+        rows, squares = distance_sums(self.events)
+        ordered = np.sort(self.events.day).astype(float)
+        mean_d, mean_t = rows.sum() / 2 / pairs, ordered @ (2 * np.arange(n) - n + 1) / pairs
+        variance_d, variance_t = squares / 2 / pairs - mean_d**2, n * n * ordered.var() / pairs - mean_t**2
+        varies = variance_d > 1e-12 * mean_d**2 and variance_t > 1e-12 * mean_t**2
+        r = (observed[1] / pairs - mean_d * mean_t) / np.sqrt(variance_d * variance_t) if varies else 0.0
+        return [{"statistic": observed[0], "expected": null[0].mean()}, {"statistic": r, "expected": 0.0}]
+
+
+@kernel
+def _sums(
+    position: Floats, x: Floats, y: Floats, z: Floats, on_sphere: bool, times: Floats, a: float, b: float
+) -> Floats:
+    width = times.shape[1]
+    sums = np.zeros((2, width))
+    reciprocal, plain = np.empty(width), np.empty(width)
+    for i in range(1, len(x)):
+        d, t_i = distances_from(position[i], x[:i], y[:i], z[:i], on_sphere), times[i]
+        reciprocal[:], plain[:] = 0, 0
+        for j in range(i):
+            t_j, apart, nearness = times[j], d[j], 1 / (d[j] + a)
+            for p in range(width):
+                gap = abs(t_i[p] - t_j[p])
+                reciprocal[p] += nearness / (gap + b)
+                plain[p] += apart * gap
+        for p in range(width):
+            sums[0, p] += reciprocal[p]
+            sums[1, p] += plain[p]
+    return sums
