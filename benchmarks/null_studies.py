@@ -12,11 +12,11 @@ import numpy as np
 
 import qstat_db
 from qstat_db.analyses.histories import Histories, read_case_control
+from qstat_db.analyses.installation import connect_current
 from qstat_db.analyses.job import Context, Job
 from qstat_db.analyses.parameters import CaseControlParameters
 from qstat_db.analyses.q import job as q
 from qstat_db.analyses.q.parameters import QParameters
-from qstat_db.database.schema import connect_current
 from qstat_db.database.server import Server
 from qstat_db.progress import silent
 from qstat_db.simulation.study import Risks

@@ -6,7 +6,16 @@ select
     study.name as study,
     revision.revision,
     run.analysis,
-    case when life.abandoned then 'failed' else run.status end as status,
+    case
+        when life.abandoned then 'failed'
+        when
+            run.status = 'running' and run.detached and not exists (
+                select 1 from qstat_queue.procrastinate_workers as worker
+                where worker.last_heartbeat > now() - interval '1 minute'
+            )
+            then 'queued'
+        else run.status
+    end as status,
     run.parameters,
     run.seed,
     run.version,
@@ -21,7 +30,8 @@ select
     run.warnings,
     case
         when life.abandoned then 'The process was killed or lost its connection. Run the analysis again.'
-        else run.error
+        when run.error is null or has_schema_privilege('qstat_data', 'usage') then run.error
+        else 'The reason may name people. Ask an analyst.'
     end as error
 from qstat_data.run
 inner join qstat_data.study on run.study_id = study.study_id
@@ -30,7 +40,7 @@ cross join
     lateral (  -- noqa: ST05
         -- A killed process cannot record its own end, but it does lose its lock (Lock.RUN in locks.py).
         select
-            run.status = 'running' and run.run_id::oid not in (
+            run.status = 'running' and not run.detached and run.run_id::oid not in (
                 select held.objid
                 from pg_catalog.pg_locks as held
                 inner join pg_catalog.pg_database as db on held.database = db.oid

@@ -7,52 +7,71 @@ select
     member.place_no,
     subject.subject_id as member_id,
     subject.is_case,
-    residence.geom
+    residence.geom,
+    null::geometry as shape
 from qstat_data.cluster_member as member
 inner join qstat_data.run on member.run_id = run.run_id
 inner join qstat_data.residence on run.revision_id = residence.revision_id and member.place_no = residence.place_no
 inner join qstat_data.subject
-    on run.revision_id = subject.revision_id and residence.subject_no = subject.subject_no;
-comment on view qstat_data.member_place is 'The homes that make up each cluster.';
+    on run.revision_id = subject.revision_id and residence.subject_no = subject.subject_no
+union all
+select
+    member.run_id,
+    member.cluster_no,
+    member.place_no,
+    area.area_id as member_id,
+    null as is_case,
+    area.centre as geom,
+    area.shape
+from qstat_data.cluster_member as member
+inner join qstat_data.run on member.run_id = run.run_id
+inner join qstat_data.area on run.revision_id = area.revision_id and member.place_no = area.area_no;
+comment on view qstat_data.member_place is 'The homes or areas that make up each cluster.';
 
 create or replace function qstat_data.outline_clusters(run int) returns void
 language sql set search_path from current as $$
     with member as materialized (
-        select cluster_no, place_no, geom, geographic, x, y, z
+        select cluster_no, place_no, geom, shape, geographic, x, y, z
         from qstat_data.member_place
         join qstat_data.run using (run_id)
         join qstat_data.revision using (revision_id),
             qstat_data.position(st_x(geom), st_y(geom), geographic)
         where run_id = $1
     ),
-    circle as (
+    centre as (
         -- Without a centre of its own, a cluster takes the member that gives the smallest circle.
-        select distinct on (cluster_no) cluster_no, centre.geom, centre.geographic,
+        select distinct cluster_no, geographic,
+            coalesce(centre_x, st_x(member.geom)) as east, coalesce(centre_y, st_y(member.geom)) as north
+        from qstat_data.cluster join member using (cluster_no)
+        where run_id = $1 and place_no = coalesce(centre_no, place_no)
+    ),
+    circle as (
+        select distinct on (cluster_no) cluster_no, centre.geographic, east, north, min(st_srid(geom)) as srid,
             qstat_data.distance(
-                max(qstat_data.squared(member.x - centre.x, member.y - centre.y, member.z - centre.z)),
-                centre.geographic
+                max(qstat_data.squared(member.x - here.x, member.y - here.y, member.z - here.z)), centre.geographic
             ) as radius
-        from qstat_data.cluster
-        join member as centre using (cluster_no)
-        join member using (cluster_no)
-        where run_id = $1 and centre.place_no = coalesce(centre_no, centre.place_no)
-        group by cluster_no, centre.place_no, centre.geom, centre.geographic
-        order by cluster_no, 4, centre.place_no
+        from centre join member using (cluster_no), qstat_data.position(east, north, centre.geographic) as here
+        group by cluster_no, centre.geographic, east, north
+        order by cluster_no, radius, east, north
     )
     update qstat_data.cluster
-    set radius = circle.radius, geom = qstat_data.circle(circle.geom, circle.radius, circle.geographic)
+    set centre_x = east, centre_y = north, radius = circle.radius, geom = coalesce(
+        (select st_union(st_makevalid(shape)) from member where cluster_no = cluster.cluster_no),
+        qstat_data.circle(st_setsrid(st_point(east, north), srid), circle.radius, geographic)
+    )
     from circle
     where run_id = $1 and cluster.cluster_no = circle.cluster_no
 $$;
-comment on function qstat_data.outline_clusters is 'Draws a circle around the members of each cluster of a run.';
+comment on function qstat_data.outline_clusters is
+'Outlines each cluster of a run: by its areas'' polygons if they have any, and otherwise by a circle.';
 
 create or replace view qstat.cluster as
 select
     cluster.run_id::bigint << 32 | cluster.cluster_no as fid,
     cluster.run_id,
     cluster.cluster_no,
-    qstat_data.dates(run.axis, cluster.first_day, cluster.end_day) as period,
-    qstat_data.days(run.axis, cluster.first_day, cluster.end_day) as days,
+    qstat_data.dates(coalesce(cluster.axis, run.axis), cluster.first_day, cluster.end_day) as period,
+    qstat_data.days(coalesce(cluster.axis, run.axis), cluster.first_day, cluster.end_day) as days,
     cluster.geom,
     cluster.size,
     cluster.observed,
@@ -62,7 +81,9 @@ select
     cluster.p_value,
     cluster.p_adjusted,
     cluster.k,
-    cluster.radius
+    cluster.radius,
+    cluster.centre_x,
+    cluster.centre_y
 from qstat_data.cluster
 inner join qstat_data.run on cluster.run_id = run.run_id;
 comment on view qstat.cluster is 'Where and when. Cluster 1 is the strongest.';
@@ -75,3 +96,20 @@ select distinct
     is_case
 from qstat_data.member_place;
 comment on view qstat.cluster_member is 'The people or areas in each cluster.';
+
+create or replace view qstat.cluster_summary as
+select
+    run_id,
+    cluster_no,
+    period,
+    days,
+    size,
+    observed,
+    expected,
+    statistic,
+    risk,
+    p_value,
+    p_adjusted,
+    k
+from qstat.cluster;
+comment on view qstat.cluster_summary is 'Clusters without their places, for those who may not see addresses.';

@@ -73,6 +73,10 @@ begin
     create temporary table staged_events (
         line bigint, id text collate "C", date text, x text, y text
     ) on commit drop;
+    create temporary table staged_areas (
+        line bigint, id text collate "C", x text, y text, shape text, period text,
+        observed text, expected text, population text, covariates jsonb
+    ) on commit drop;
     create temporary table problem (
         source text, line bigint, id text, field text, given text, fault text
     ) on commit drop;

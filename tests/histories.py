@@ -190,3 +190,10 @@ def studies(draw, most_people=40):
     homes = [stay for person in people for stay in history(person)]
     sites = [stay for n in range(rng.randrange(3)) for stay in history(f"f{n}")]
     return Study(people, homes, sites, None if region == "grid" else 4326)
+
+
+def all_results(run):
+    return {
+        view: sorted(str({k: v for k, v in row.items() if k not in ("run_id", "fid")}) for row in run.rows(view))
+        for view in run.views
+    }

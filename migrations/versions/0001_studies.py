@@ -101,6 +101,25 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("revision_id", "focus_no"),
     )
     table(
+        "area",
+        part_of("revision", "revision_id"),
+        required("area_no", sa.Integer),
+        required("area_id", sa.Text),
+        sa.Column("centre", Geometry("POINT", spatial_index=False, nullable=False), nullable=False),
+        sa.Column("shape", Geometry("GEOMETRY", spatial_index=False)),
+        sa.PrimaryKeyConstraint("revision_id", "area_no"),
+    )
+    table(
+        "area_count",
+        required("revision_id", sa.Integer),
+        *(required(name, sa.Integer) for name in ("area_no", "first_day", "end_day")),
+        sa.Column("label", sa.Text),
+        *(required(name, sa.Double) for name in ("observed", "expected")),
+        sa.Column("population", sa.Double),
+        sa.Column("covariates", pg.JSONB),
+        sa.PrimaryKeyConstraint("revision_id", "area_no", "first_day"),
+    )
+    table(
         "neighbour_set",
         serial("set_id"),
         part_of("revision", "revision_id"),

@@ -76,7 +76,8 @@ def upgrade() -> None:
     results(
         "cluster",
         integers="cluster_no k first_day end_day centre_no size",
-        doubles=f"observed expected statistic risk {p} radius",
+        doubles=f"observed expected statistic risk {p} radius centre_x centre_y",
+        texts="axis",
         shapes="geom",
     )
     results("cluster_member", integers="cluster_no place_no")
@@ -95,4 +96,6 @@ def upgrade() -> None:
         integers="days k events",
         doubles=f"distance statistic expected {p} poisson_p_value variance skewness",
     )
+    dean = "dean_pb dean_pb_p_value dean_pb_adjusted dean_pb_adjusted_p_value"
+    results("model_fit", texts="family", doubles=f"log_likelihood dispersion zero_share intercept_sd {dean}")
     results("model_term", integers="term_no", texts="term", doubles="estimate standard_error p_value")

@@ -160,6 +160,8 @@ def period_text(axis: str, first: int, end: int) -> str:
     """A half-open period in words, naming its last day."""
     if axis == "calendar":
         return f"from {limits.FIRST_DATE + timedelta(int(first))} to {limits.FIRST_DATE + timedelta(int(end) - 1)}"
+    if axis == "period":
+        return f"in periods {first} to {end - 1}"
     if axis == "age":
         return f"from age {first / 365.25:.1f} to {end / 365.25:.1f}"
     return f"from {end / 365.25:.1f} to {first / 365.25:.1f} years before diagnosis"

@@ -45,11 +45,11 @@ class Job(Protocol):
     def finish(self, tally: Tally) -> Results: ...
 
 
-def compute(context: Context, work: Callable[[int], Tally], blocks: range) -> Tally:
+def compute(context: Context, work: Callable[[int], Tally], blocks: range, stage: str = "permutations") -> Tally:
     def reported(tallies: Iterable[Tally]) -> Iterable[Tally]:
-        context.progress("permutations", 0, max(len(blocks), 1))
+        context.progress(stage, 0, max(len(blocks), 1))
         for done, tally in enumerate(tallies, 1):
-            context.progress("permutations", done, len(blocks))
+            context.progress(stage, done, len(blocks))
             yield tally
 
     with closing(in_order(work, blocks, context.jobs)) as tallies:

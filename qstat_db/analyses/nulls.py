@@ -1,10 +1,10 @@
 """The null hypothesis that a run's parameters ask for, built from the subjects' details."""
 
-import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from qstat_db.analyses.covariates import MOST_TERMS, covariate_named, terms_of
 from qstat_db.analyses.job import Rows
 from qstat_db.analyses.parameters import CaseControlParameters
 from qstat_db.database.server import one
@@ -15,8 +15,6 @@ from qstat_db.statistics.logistic import Fit, NotEstimable, conditional_logistic
 from qstat_db.statistics.nulls import Null, Strata, Uniform
 from qstat_db.statistics.weighted import ConditionalBernoulli, Sequential
 from qstat_db.studies.subjects import Subjects
-
-MOST_TERMS = 300
 
 SEQUENTIAL_WARNING = (
     "The published (sequential) weight scheme under-adjusts and raises false alarms; "
@@ -98,7 +96,9 @@ def _check_weights(
 def _regression(subjects: Subjects, strata: Strata, parameters: CaseControlParameters) -> tuple[list[str], Fit]:
     columns: dict[str, Floats] = {}
     for name in parameters.adjust_for:
-        columns |= _terms(name, subjects.covariate(name), name in parameters.categorical)
+        remedy = "Add the column to the details, or attach the study with --covariate."
+        values = subjects.covariate(covariate_named(name, subjects.covariate_names(), remedy))
+        columns |= terms_of(name, values, name in parameters.categorical, f"pass --categorical {name}")
     informative = ((strata.cases > 0) & (strata.cases < strata.sizes))[strata.of]
     sets = np.unique(strata.of[informative], return_inverse=True)[1]
     conditional = parameters.matched and (strata.cases[strata.of][informative] == 1).all()
@@ -127,27 +127,6 @@ def _regression(subjects: Subjects, strata: Strata, parameters: CaseControlParam
     chances = np.full(len(subjects), 0.5)
     chances[informative] = fit.chances
     return terms, Fit(fit.estimates, fit.standard_errors, chances)
-
-
-def _terms(name: str, values: list[str], categorical: bool) -> dict[str, Floats]:
-    """A numeric column as it is; any other as indicators against its commonest level."""
-    numbers = {value: _number(value) for value in set(values)}
-    words = sorted(value for value, number in numbers.items() if math.isnan(number))
-    if not categorical and not words:
-        return {name: np.array([numbers[value] for value in values])}
-    if not categorical and len(numbers) - len(words) > max(10, len(words)):
-        raise QstatError(f"{name} holds numbers but also {words[0]!r}. Correct that, or pass --categorical {name}.")
-    levels, level_of, sizes = np.unique(values, return_inverse=True, return_counts=True)
-    if not 1 < len(levels) <= MOST_TERMS:
-        raise QstatError(f"Cannot adjust: {name} has {count(len(levels), 'level')}. It needs from 2 to {MOST_TERMS}.")
-    return {f"{name}[{level}]": (level_of == n).astype(float) for n, level in enumerate(levels) if n != sizes.argmax()}
-
-
-def _number(text: str) -> float:
-    try:
-        return float(text) if math.isfinite(float(text)) and "_" not in text else math.nan
-    except ValueError:
-        return math.nan
 
 
 def _odds_ratios(terms: list[str], fit: Fit) -> list[str]:

@@ -3,6 +3,7 @@
 import importlib
 import secrets
 import time
+from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from threading import Thread
@@ -40,6 +41,7 @@ class Tracker:
     connection: Connection
     run_id: int
     show: Progress
+    publishes: bool = True  # false for one part of a run, whose progress is not the whole's
     seconds: dict[str, float] = field(default_factory=dict)
     stage: str = "reading"
     clock: float = field(default_factory=time.monotonic)
@@ -53,7 +55,10 @@ class Tracker:
         self.show(stage, done, total)
         if due:
             self.reported = now
-            self.update("stage = %s, progress = %s", stage, done / total)
+            if self.publishes:
+                self.update("stage = %s, progress = %s", stage, done / total)
+            else:
+                self.update("status = status")
 
     def update(self, assignments: str, *values: object) -> None:
         query = f"update qstat_data.run set {assignments} where run_id = %s and status = 'running'"
@@ -73,26 +78,40 @@ def run_here(
     study_id = latest_revision(connection, study).study_id
     locks.take(connection, locks.Lock.STUDY, study_id, shared=True)
     parameters = replace(parameters, seed=secrets.randbits(31) if parameters.seed is None else parameters.seed)
+    run_id = record(connection, analysis, study_id, parameters)
+    carry_out(server, Tracker(connection, run_id, show), analysis, lambda: refresh(connection, study), parameters)
+    return run_id
+
+
+def record(
+    connection: Connection, analysis: Analysis, study_id: int, parameters: RunParameters, schedule_id: int | None = None
+) -> int:
+    """A new run, which shows as running for as long as this connection lives."""
     with connection.transaction():  # the lock must be there before anyone sees the row
         run_id: int = one(
             connection,
-            "insert into qstat_data.run (study_id, analysis, status, parameters, seed, version, started_at) "
-            "values (%s, %s, 'running', %s, %s, %s, now()) returning run_id",
-            [study_id, analysis.name, Jsonb(parameters.as_json()), parameters.seed, VERSION],
+            "insert into qstat_data.run (study_id, analysis, status, parameters, seed, version, started_at, "
+            "schedule_id) "
+            "values (%s, %s, 'running', %s, %s, %s, now(), %s) returning run_id",
+            [study_id, analysis.name, Jsonb(parameters.as_json()), parameters.seed, VERSION, schedule_id],
         ).run_id
         locks.take(connection, locks.Lock.RUN, run_id)
-    tracker = Tracker(connection, run_id, show)
+    return run_id
+
+
+def carry_out(
+    server: Server, tracker: Tracker, analysis: Analysis, read: Callable[[], Revision], parameters: RunParameters
+) -> None:
     try:
         with explained():
             tracker("reading", 0, 1)
-            revision = refresh(connection, study)
+            revision = read()
             tracker.update("revision_id = %s", revision.revision_id)
             context, job = prepare(server, tracker, analysis, revision, parameters)
             finish(context, job, compute(context, job.block, range(job.blocks)), tracker)
     except BaseException as error:
-        record_failure(server, run_id, error)
+        record_failure(server, tracker.run_id, error)
         raise
-    return run_id
 
 
 def prepare(

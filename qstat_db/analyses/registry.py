@@ -3,14 +3,16 @@
 from dataclasses import dataclass
 
 from qstat_db.analyses.interaction.parameters import InteractionParameters
+from qstat_db.analyses.model_scan.parameters import ModelScanParameters
 from qstat_db.analyses.parameters import RunParameters
 from qstat_db.analyses.power.parameters import power_parameters
 from qstat_db.analyses.q.parameters import QParameters
+from qstat_db.analyses.scan.parameters import ScanParameters
 from qstat_db.analyses.vesta.parameters import VestaParameters
 from qstat_db.errors import ParameterError, QstatError
 
 _LOADED_WITH = {"histories": "--details and --histories", "events": "--events", "areas": "--areas"}
-_CLUSTERS = ("cluster", "cluster_member", "model_term")
+_CLUSTERS = ("cluster", "cluster_summary", "cluster_member", "model_term")
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,21 @@ _OF_THE_DATA = (
         InteractionParameters,
         ("events", "histories"),
         ("interaction_test",),
+    ),
+    Analysis(
+        "scan",
+        "The Bernoulli scan over histories: where and when is there a cluster?",
+        ScanParameters,
+        ("histories",),
+        _CLUSTERS,
+    ),
+    Analysis(
+        "model-scan",
+        "Clusters in counts by area, beyond what a regression explains.",
+        ModelScanParameters,
+        ("areas",),
+        (*_CLUSTERS, "model_fit"),
+        has_trial=False,
     ),
 )
 POWER = Analysis(

@@ -5,21 +5,28 @@ from contextlib import closing, contextmanager
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from psycopg.rows import dict_row
+from psycopg.types.json import Jsonb
 
+from qstat_db.analyses.installation import connect_current, install
 from qstat_db.analyses.registry import analysis_named
 from qstat_db.api.export import export
 from qstat_db.api.run import Run, read_run, read_runs
 from qstat_db.database import schema
 from qstat_db.database.server import Connection, Server, explained, one
 from qstat_db.errors import ParameterError, QstatError
+from qstat_db.files.layout import LAYOUTS
 from qstat_db.progress import Progress, silent
 from qstat_db.simulation.options import SimulationOptions
 from qstat_db.studies import attach, load, removal
 from qstat_db.studies.options import AttachOptions, LoadOptions, PruneOptions
 from qstat_db.studies.revisions import Revision, check_name, latest_revision
+from qstat_db.surveillance.options import ScheduleOptions, WorkerOptions
+
+if TYPE_CHECKING:
+    from qstat_db.surveillance.schedules import Tick
 
 File = str | PathLike[str]
 Source = TypeVar("Source")
@@ -44,7 +51,7 @@ class Database:
 
     @contextmanager
     def _connected(self) -> Iterator[Connection]:
-        with explained(), closing(schema.connect_current(self._server)) as connection:
+        with explained(), closing(connect_current(self._server)) as connection:
             yield connection
 
     def url(self) -> str:
@@ -56,10 +63,8 @@ class Database:
 
     def upgrade(self) -> str:
         """Install or upgrade the schema. Returns what it was before: missing, old or current."""
-        from qstat_db.database.upgrade import upgrade
-
         with explained():
-            return upgrade(self._server)
+            return install(self._server)
 
     def status(self) -> dict[str, Any]:
         """Where the database is and what state it is in. Starts nothing."""
@@ -73,7 +78,9 @@ class Database:
                 "select current_setting('server_version') as postgresql, "
                 "(select extversion from pg_extension where extname = 'postgis') as postgis",
             )
-            return {**facts, "running": True, **versions._asdict(), "schema": schema.state(connection)}
+            absent = [role for role in schema.ROLES if one(connection, "select to_regrole(%s)", [role])[0] is None]
+            found = {"running": True, **versions._asdict(), "schema": schema.state(connection)}
+            return {**facts, **found, "missing_roles": absent}
 
     def stop(self) -> bool:
         """Stop the embedded database, and say whether it was running."""
@@ -96,10 +103,11 @@ class Database:
         histories: File | None = None,
         focus: File | None = None,
         events: File | None = None,
+        areas: File | None = None,
         **options: Any,
     ) -> Revision:
         """Store files as a study's latest revision. Raises DataError, listing every fault, and stores nothing."""
-        files = _sources(("details", "histories", "focus"), details, histories, focus, events)
+        files = _sources(("details", "histories", "focus"), details, histories, focus, events, areas)
         parsed = LoadOptions.parse(options)
         with self._connected() as connection:
             paths = {source: Path(file) for source, file in files.items()}
@@ -113,10 +121,11 @@ class Database:
         residences: str | None = None,
         foci: str | None = None,
         events: str | None = None,
+        areas: str | None = None,
         **options: Any,
     ) -> Revision:
         """Make a study of tables or views, named as in SQL. Every run takes a fresh snapshot of them."""
-        relations = _sources(("subjects", "residences", "foci"), subjects, residences, foci, events)
+        relations = _sources(("subjects", "residences", "foci"), subjects, residences, foci, events, areas)
         parsed = AttachOptions.parse(options)
         with self._connected() as connection:
             return attach.attach(connection, study, relations, parsed)
@@ -140,15 +149,57 @@ class Database:
     def studies(self) -> list[dict[str, Any]]:
         return self.sql("select * from qstat.study order by study")
 
-    def run(self, analysis: str, /, study: str, **parameters: Any) -> Run:
-        """Analyse a study's latest data."""
+    def run(self, analysis: str, /, study: str, *, detach: bool = False, **parameters: Any) -> Run:
+        """Analyse a study's latest data; or with `detach`, leave that to a worker and return at once."""
         chosen = analysis_named(analysis)
         parsed = chosen.parameters.parse(parameters)
         with self._connected() as connection:
-            from qstat_db.analyses.pipeline import run_here
+            if detach:
+                run_id = one(connection, "select qstat.submit(%s, %s, %s)", [analysis, study, Jsonb(parsed.as_json())])[
+                    0
+                ]
+            else:
+                from qstat_db.analyses.pipeline import run_here
 
-            run_id = run_here(self._server, connection, chosen, study, parsed, self._progress)
+                run_id = run_here(self._server, connection, chosen, study, parsed, self._progress)
             return read_run(self._server, connection, run_id)
+
+    def cancel(self, run: Run | int) -> bool:
+        """Stop a queued or running run. False if it had ended already."""
+        return bool(self.sql("select qstat.cancel(%s)", [self.show(run).run_id])[0]["cancel"])
+
+    def worker(self, **options: Any) -> None:
+        """Carry out queued and scheduled runs until interrupted, or with `until_idle=True` until there are none."""
+        from qstat_db.surveillance.worker import work
+
+        work(self._server, WorkerOptions.parse(options))
+
+    def schedule_add(self, analysis: str, /, study: str, **options: Any) -> dict[str, Any]:
+        """Takes `cron`, `name`, `time_zone`, `recurrence` and the analysis's parameters. Returns the schedule."""
+        from qstat_db.surveillance import schedules
+
+        own = ScheduleOptions.parse({name: options.pop(name, None) for name in ScheduleOptions.declared()})
+        chosen = analysis_named(analysis)
+        with self._connected() as connection:
+            name = schedules.add(connection, chosen, study, chosen.parameters.parse(options), own)
+        return self.sql("select * from qstat.schedule where schedule = %s", [name])[0]
+
+    def schedule_list(self) -> list[dict[str, Any]]:
+        return self.sql("select * from qstat.schedule order by schedule")
+
+    def schedule_remove(self, name: str) -> None:
+        from qstat_db.surveillance import schedules
+
+        with self._connected() as connection:
+            number = schedules.schedule_id(connection, name)
+            connection.execute("delete from qstat_data.schedule where schedule_id = %s", [number])
+
+    def schedule_tick(self, name: str) -> "Tick":
+        """Do one tick here and now."""
+        from qstat_db.surveillance import schedules
+
+        with self._connected() as connection:
+            return schedules.tick(self._server, connection, schedules.schedule_id(connection, name), self._progress)
 
     def power(self, study: str, **parameters: Any) -> Run:
         """Measure an analysis's false-alarm rate and power on the study's own places and times."""
@@ -221,15 +272,8 @@ class Database:
             raise QstatError(f"Study {study!r} holds data that were not simulated. Choose another name.")
 
 
-def _sources(
-    flags: tuple[str, str, str],
-    people: Source | None,
-    homes: Source | None,
-    foci: Source | None,
-    events: Source | None,
-) -> dict[str, Source]:
-    given = {"subjects": people, "residences": homes, "foci": foci, "events": events}
-    sources = {name: source for name, source in given.items() if source is not None}
-    if set(sources) not in ({"subjects", "residences"}, {"subjects", "residences", "foci"}, {"events"}):
-        raise ParameterError("Give --{} and --{}, perhaps with --{}; or --events alone.".format(*flags))
+def _sources(flags: tuple[str, str, str], *given: Source | None) -> dict[str, Source]:
+    sources = {name: source for name, source in zip(LAYOUTS, given, strict=True) if source is not None}
+    if set(sources) not in ({"subjects", "residences"}, {"subjects", "residences", "foci"}, {"events"}, {"areas"}):
+        raise ParameterError("Give --{} and --{}, perhaps with --{}; or --events alone, or --areas.".format(*flags))
     return sources

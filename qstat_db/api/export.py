@@ -58,10 +58,11 @@ def _has_readable_rows(connection: Connection, run: Run, view: str) -> bool:
 def _plain_columns(run: Run, columns: list[str]) -> dict[str, str]:
     """Expressions by name, with the range of the run's axis as two columns, and no geometry."""
     on_calendar = run.parameters.get("time_axis", "calendar") == "calendar"
+    either = run.analysis == "model-scan"  # its periods may be dates or numbers
     plain: dict[str, str] = {}
     for name in columns:
         if name in _SPLIT and "period" in columns:
-            plain |= _SPLIT[name] if on_calendar == (name == "period") else {}
+            plain |= _SPLIT[name] if either or on_calendar == (name == "period") else {}
         elif name not in ("geom", "fid"):
             plain[name] = f'"{name}"'
     return plain

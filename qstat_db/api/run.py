@@ -9,8 +9,8 @@ from typing import Any
 from psycopg import sql
 from psycopg.rows import dict_row
 
+from qstat_db.analyses.installation import connect_current
 from qstat_db.analyses.registry import ANALYSES
-from qstat_db.database.schema import connect_current
 from qstat_db.database.server import Connection, Server, explained
 from qstat_db.errors import ParameterError, QstatError
 

@@ -22,11 +22,21 @@ def upgrade() -> None:
     """Install the schema, or bring it up to this release."""
     with database() as opened:
         before = opened.upgrade()
+        absent = opened.status()["missing_roles"]
     say(
         {"missing": "Installed the qstat schema.", "old": "Upgraded the qstat schema."}.get(
             before, "The qstat schema is up to date."
         )
     )
+
+    if absent:
+        statements = " ".join(f"create role {role};" for role in absent)
+        warn(
+            [
+                "This account may not create roles, so it alone has access. Have an administrator run "
+                f"`{statements}`, then upgrade again."
+            ]
+        )
 
 
 @db.command()
@@ -39,12 +49,9 @@ def status(as_json: bool) -> None:
     if as_json:
         show_json(facts)
         return
-    say(
-        *(
-            f"{name}: {({True: 'yes', False: 'no', None: 'not installed'}).get(value, value)}"
-            for name, value in facts.items()
-        )
-    )
+    for name, value in facts.items():
+        shown = ", ".join(value) or "none" if isinstance(value, list) else {True: "yes", False: "no"}.get(value, value)
+        say(f"{name.replace('_', ' ')}: {shown or 'not installed'}")
     if facts.get("schema") in ("missing", "old") and not facts["embedded"]:
         say("Run `qstat db upgrade`.")
 

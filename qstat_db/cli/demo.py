@@ -24,7 +24,10 @@ def demo() -> None:
     with database() as opened:
         opened.simulate("demo", people=1500, years=20, moves=2, cluster=80, cluster_share=0.9, case_share=0.4)
         found = opened.run("q", "demo", seed=1)
+        scan = opened.run("scan", "demo", seed=1, max_share=0.1)
     show_run(found)
+    say("")
+    show_run(scan)
     query = _QUERY.format(run_id=found.run_id)
     say("", "The results are in SQL. The cases who lived most among cases:", "", query, "")
     show_table(*opened.sql_text(query))

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def show_run(run: Run, as_json: bool = False) -> None:
     warn(run.warnings)
     if as_json:
-        headline = run.views[0]
+        headline = run.views[0].replace("cluster", "cluster_summary")
         show_json(run.as_json() | {headline: run.rows(headline)} if run.status == "done" else run.as_json())
         return
     heading = f"Run {run.run_id}: {run.analysis} on study {run.study!r}"
@@ -36,6 +36,7 @@ def _command(analysis: Analysis) -> click.Command:
     @click.command(analysis.name, help=analysis.help)
     @click.argument("study")
     @options_of(analysis.parameters)
+    @click.option("--detach", is_flag=True, help="Queue the run for `qstat worker`, and return at once.")
     @db_option
     @json_option
     def command(study: str, as_json: bool, **parameters: Any) -> None:
@@ -74,4 +75,13 @@ def show(run: int, as_json: bool) -> None:
         show_run(opened.show(run), as_json)
 
 
-COMMANDS = [run, _command(POWER), runs, show]
+@click.command()
+@run_argument
+@db_option
+def cancel(run: int) -> None:
+    """Stop a queued or running run."""
+    with database() as opened:
+        say(f"Cancelled run {run}." if opened.cancel(run) else f"Run {run} had ended already.")
+
+
+COMMANDS = [run, _command(POWER), runs, show, cancel]

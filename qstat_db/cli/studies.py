@@ -36,6 +36,7 @@ def _show_stored(revision: Revision, as_json: bool) -> None:
 @click.option("--histories", metavar="FILE", help="One row an address: id, start_date, end_date, x, y.")
 @click.option("--focus", metavar="FILE", help="Suspected sources, laid out like the histories.")
 @click.option("--events", metavar="FILE", help="Cases without histories: id, x, y, date.")
+@click.option("--areas", metavar="FILE", help="Counts by area: id, x, y, observed, expected, and perhaps period.")
 @options_of(LoadOptions)
 @db_option
 @json_option
@@ -52,6 +53,7 @@ def load(study: str, as_json: bool, **options: Any) -> None:
 @click.option("--residences", metavar="REL", help="A table or view of addresses.")
 @click.option("--foci", metavar="REL", help="A table or view of suspected sources.")
 @click.option("--events", metavar="REL", help="A table or view of cases with a place and a date.")
+@click.option("--areas", metavar="REL", help="A table or view of counts by area, with points or polygons.")
 @options_of(AttachOptions)
 @db_option
 @json_option

@@ -15,6 +15,8 @@ class Lock(IntEnum):
     RUN = 0x71737401  # held while a run is in progress; sql/050_runs.sql looks for it
     REVISION = 0x71737402  # one load or refresh of a study at a time
     STUDY = 0x71737403  # shared by a study's runs, exclusive for deleting from it
+    SCHEDULE = 0x71737405  # one tick of a schedule at a time
+    TASK = 0x71737406  # held by a worker for the task in hand
     NEIGHBOURS = 0x71737404  # one builder for each set of neighbours
 
 

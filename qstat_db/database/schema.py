@@ -6,12 +6,13 @@ from functools import cache
 from pathlib import Path
 from typing import Literal
 
-from qstat_db.database import locks
-from qstat_db.database.server import Connection, Server, one
+from qstat_db.database.server import Connection, one
 from qstat_db.errors import QstatError
 from qstat_db.version import VERSION
 
 State = Literal["missing", "old", "current", "newer"]
+
+ROLES = ("qstat_reader", "qstat_analyst", "qstat_admin")
 
 _REMEDIES = {
     "missing": "This database has no qstat schema yet. Run `qstat db upgrade`.",
@@ -45,26 +46,6 @@ def state(connection: Connection) -> State:
 
 def refuse(found: State) -> QstatError:
     return QstatError(_REMEDIES[found])
-
-
-def connect_current(server: Server) -> Connection:
-    """A connection to a current schema, which no upgrade can change while it stays open."""
-    connection = server.connect()
-    try:
-        locks.take(connection, locks.Lock.SCHEMA, shared=True)
-        found = state(connection)
-        if found == "current":
-            return connection
-    except BaseException:
-        connection.close()
-        raise
-    connection.close()
-    if server.cluster is None or found == "newer":
-        raise refuse(found)
-    from qstat_db.database.upgrade import upgrade  # Alembic is slow to import
-
-    upgrade(server, reapply=False)
-    return connect_current(server)
 
 
 def update_statistics(connection: Connection, tables: Iterable[str]) -> None:

@@ -1,6 +1,7 @@
 """Installing, upgrading and removing the schema, each in one transaction."""
 
-from contextlib import closing
+from contextlib import closing, suppress
+from typing import Any
 
 import psycopg
 import sqlalchemy
@@ -8,6 +9,7 @@ from alembic import command
 from alembic.config import Config
 from psycopg import sql
 from psycopg.rows import namedtuple_row, tuple_row
+from psycopg.types.json import Jsonb
 
 from qstat_db.database import locks, schema
 from qstat_db.database.binaries import OLDEST_POSTGRESQL
@@ -15,7 +17,7 @@ from qstat_db.database.server import Connection, Server, one
 from qstat_db.errors import QstatError
 from qstat_db.version import VERSION
 
-SCHEMAS = ["qstat", "qstat_data"]
+SCHEMAS = ["qstat", "qstat_data", "qstat_queue"]
 
 # Views and functions bind to these when they are created, whatever a caller's own path is.
 _PIN_SEARCH_PATH = """
@@ -37,7 +39,7 @@ order by 1
 """
 
 
-def upgrade(server: Server, *, reapply: bool = True) -> schema.State:
+def upgrade(server: Server, parameters: list[dict[str, Any]], *, reapply: bool = True) -> schema.State:
     """Migrate the tables and reapply `sql/`, once running commands end. Returns the state before."""
     with closing(server.connect()) as connection:
         locks.take(connection, locks.Lock.SCHEMA)
@@ -58,7 +60,7 @@ def upgrade(server: Server, *, reapply: bool = True) -> schema.State:
                 config.set_main_option("script_location", str(schema.shipped("migrations")).replace("%", "%%"))
                 command.upgrade(config, "head")
                 connection.row_factory = namedtuple_row
-                _apply_sql(connection)
+                _apply_sql(connection, parameters)
         except sqlalchemy.exc.DBAPIError as error:
             raise error.orig or error from None
         finally:
@@ -82,9 +84,14 @@ def _prepare(connection: Connection) -> None:
             connection.execute(sql.SQL("create schema {}").format(sql.Identifier(name)))
 
 
-def _apply_sql(connection: Connection) -> None:
+def _apply_sql(connection: Connection, parameters: list[dict[str, Any]]) -> None:
     for file in sorted(schema.shipped("sql").glob("*.sql")):
         connection.execute(file.read_bytes())
+    connection.execute("delete from qstat_data.parameter")
+    connection.execute(
+        "insert into qstat_data.parameter select * from jsonb_populate_recordset(null::qstat_data.parameter, %s)",
+        [Jsonb(parameters)],
+    )
     connection.execute("delete from qstat_data.installation")
     connection.execute("insert into qstat_data.installation values (%s, %s)", [VERSION, schema.digest()])
 
@@ -98,3 +105,9 @@ def uninstall(server: Server) -> None:
             raise QstatError(f"Nothing was removed, because these depend on qstat: {names}. Drop them first.")
         for name in SCHEMAS:
             connection.execute(sql.SQL("drop schema if exists {} cascade").format(sql.Identifier(name)))
+        for role in schema.ROLES:  # unless another database still uses it, or we may not
+            with (
+                suppress(psycopg.errors.DependentObjectsStillExist, psycopg.errors.InsufficientPrivilege),
+                connection.transaction(),
+            ):
+                connection.execute(sql.SQL("drop role if exists {}").format(sql.Identifier(role)))

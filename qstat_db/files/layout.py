@@ -119,7 +119,19 @@ EVENTS = Layout(
         *(_X, _Y),
     ),
 )
-LAYOUTS = {layout.source: layout for layout in (SUBJECTS, RESIDENCES, FOCI, EVENTS)}
+AREAS = Layout(
+    "areas",
+    (
+        Field("id", "id", "area_id area area_code region_id code geoid", True),
+        *(_X, _Y),
+        Field("observed", "number", "cases obs observed_cases count", True),
+        Field("expected", "number", "exp expected_cases", True),
+        Field("population", "number", "pop"),
+        Field("period", "date", "year"),
+    ),
+    keeps_covariates=True,
+)
+LAYOUTS = {layout.source: layout for layout in (SUBJECTS, RESIDENCES, FOCI, EVENTS, AREAS)}
 
 # A table may hold these in place of x and y, and of the two dates.
 GEOMETRY = Field("geom", "native", "geometry geography geog the_geom location shape")

@@ -75,13 +75,18 @@ def conditional_logistic(design: Floats, is_case: Flags, sets: Ints) -> Fit:
     return Fit(beta, np.sqrt(np.diag(covariance)), np.exp(-np.logaddexp(0, -centred @ beta)))
 
 
+def first_repeat(design: Floats) -> int | None:
+    """The first column that is a combination of those before it."""
+    fresh = np.zeros(design.shape[1])
+    fresh[: len(design)] = np.abs(np.diag(np.linalg.qr(design, mode="r")))
+    repeats = fresh <= 1e-9 * np.maximum(np.linalg.norm(design, axis=0), 1e-3)
+    return int(repeats.argmax()) if repeats.any() else None
+
+
 def _newton(model: _Model, design: Floats, is_case: Flags) -> tuple[Floats, Floats, Floats]:
     lengths = np.linalg.norm(design, axis=0)
-    fresh = np.abs(np.diag(np.linalg.qr(design, mode="r")))
-    if len(fresh) < len(lengths):
-        raise NotEstimable(len(fresh), separates=False)
-    if (repeats := fresh <= 1e-9 * np.maximum(lengths, 1e-3)).any():
-        raise NotEstimable(int(np.argmax(repeats)), separates=False)
+    if (repeat := first_repeat(design)) is not None:
+        raise NotEstimable(repeat, separates=False)
     beta = np.zeros(design.shape[1])
     likelihood, chances, information = model(beta)
     for _ in range(_STEPS):

@@ -142,15 +142,18 @@ class Janus:
 
     def as_extreme(self, diagnoses: Diagnoses, dealt: Ints) -> Ints:
         counts = np.full(len(self.segments.q), len(dealt))
+        spells, covers, due = self.spells, self.covers, self.middle + self.latency
+        by_case = np.ascontiguousarray(dealt.T)
         active = _active_neighbours(
-            *(self.spells.owner, self.spells.neighbour, self.covers.first, self.covers.end),
-            *(
-                self.middle + self.latency,
-                self.induction,
-                diagnoses.base,
-                diagnoses.value,
-                np.ascontiguousarray(dealt.T),
-            ),
+            spells.owner,
+            spells.neighbour,
+            covers.first,
+            covers.end,
+            due,
+            self.induction,
+            diagnoses.base,
+            diagnoses.value,
+            by_case,
         )
         counts[self.tested] = (active >= self.segments.q[self.tested, None]).sum(axis=1)
         return counts

@@ -58,10 +58,17 @@ def attach(connection: Connection, study: str, names: Mapping[str, str], options
 def refresh(connection: Connection, study: str) -> Revision:
     """The latest revision, after a new snapshot if the study is attached."""
     revision = latest_revision(connection, study)
-    attachment = one(connection, "select attachment from qstat_data.study where study_id = %s", [revision.study_id])[0]
+    query = "select attachment, attached_by from qstat_data.study where study_id = %s"
+    attachment, owner = one(connection, query, [revision.study_id])
     if attachment is None:
         return revision
     relations = {source: attachment["relations"][source] for source in LAYOUTS if source in attachment["relations"]}
+    for name in relations.values():
+        query = "select has_any_column_privilege(to_regrole(quote_ident(%s)), to_regclass(%s), 'select')"
+        if one(connection, query, [owner, name])[0] is False:
+            raise QstatError(
+                f"{owner}, who attached this study, may not read {name}. Attach it again as someone who may."
+            )
     return attach(connection, study, relations, AttachOptions.parse(attachment["options"]))
 
 
@@ -85,7 +92,7 @@ def _find(stage: Stage, source: str, name: str, chosen: Mapping[str, str]) -> _R
     stage.problems += [Problem(found.label, fault, column=field) for field, fault in match.faults.items()]
     columns = {field: headings[n] for field, n in match.columns.items()}
     for field, wanted in _NATIVE_TYPES.items():
-        if field in columns and types[columns[field]] not in wanted:
+        if field in columns and types[columns[field]] not in wanted and (source, field) != ("areas", "period"):
             message = f"has type {types[columns[field]]}. Use a column of type {' or '.join(wanted)}."
             stage.problems.append(Problem(found.label, message, column=columns[field]))
     return _Relation(source, found.label, sql.Identifier(found.nspname, found.relname), types, columns)
@@ -130,18 +137,25 @@ def _stage(stage: Stage, relation: _Relation, srid: int, options: AttachOptions)
     values: dict[str, sql.Composable] = {"line": sql.SQL("row_number() over ()")}
     headings = dict(relation.columns)
     for field, column in relation.columns.items():
-        if field in _REPLACES:
+        if field == "geom" and relation.source == "areas":
+            values |= _outline(relation, srid)
+            headings |= dict.fromkeys("xy", column)
+        elif field in _REPLACES and relation.source != "areas":
             parts = _coordinates(relation, srid) if field == "geom" else _bounds(relation, options.inclusive_end)
             values |= dict(zip(_REPLACES[field], parts, strict=True))
             headings |= dict.fromkeys(_REPLACES[field], column)
         else:
             values[field] = _text(relation, column)
-    if LAYOUTS[relation.source].keeps_covariates and options.covariate:
-        if absent := [name for name in options.covariate if name not in relation.types]:
+    kept = list(options.covariate)
+    if relation.source == "areas" and not kept:  # counts are not personal data, so all their columns may come
+        unused = [name for name in relation.types if name not in relation.columns.values()]
+        kept = [name for name in unused if relation.types[name] not in _NATIVE_TYPES["geom"]]
+    if LAYOUTS[relation.source].keeps_covariates and kept:
+        if absent := [name for name in kept if name not in relation.types]:
             raise DataError([Problem(relation.label, "is missing. Correct --covariate.", column=n) for n in absent])
         values["covariates"] = sql.SQL("jsonb_object(array[{}], array[{}])").format(
-            sql.SQL(", ").join(map(sql.Literal, options.covariate)),
-            sql.SQL(", ").join(_text(relation, name) for name in options.covariate),
+            sql.SQL(", ").join(map(sql.Literal, kept)),
+            sql.SQL(", ").join(_text(relation, name) for name in kept),
         )
     statement = sql.SQL("insert into {} ({}) select {} from {} as theirs").format(
         sql.Identifier("pg_temp", f"staged_{relation.source}"),
@@ -163,17 +177,32 @@ def _text(relation: _Relation, column: str) -> sql.Composable:
     value = sql.SQL("{}" + cast).format(sql.Identifier("theirs", column))
     if relation.types[column] == "numeric":
         value = sql.SQL("trim_scale({})").format(value)
+    elif relation.types[column] in _NATIVE_TYPES["period"]:
+        value = sql.SQL("lower({})::date").format(value)
     elif relation.types[column] == "interval":
         value = sql.SQL("round(extract(epoch from {}) / 86400)").format(value)
     return sql.SQL("nullif(btrim({}::text), '')").format(value)
 
 
+def _placed(relation: _Relation, srid: int) -> sql.Composable:
+    return sql.SQL(
+        "case when st_srid({shape}) in (0, {srid}) or {srid} = 0 then {shape} else st_transform({shape}, {srid}) end"
+    ).format(shape=sql.SQL("{}::geometry").format(relation.column("geom")), srid=srid)
+
+
+def _outline(relation: _Relation, srid: int) -> dict[str, sql.Composable]:
+    """An area's centroid, and its polygon if it is one."""
+    templates = {
+        "x": "st_x(st_centroid({0}))::text",
+        "y": "st_y(st_centroid({0}))::text",
+        "shape": "case when st_dimension({0}) = 2 then encode(st_asbinary(st_force2d({0})), 'hex') end",
+    }
+    return {name: sql.SQL(template).format(_placed(relation, srid)) for name, template in templates.items()}
+
+
 def _coordinates(relation: _Relation, srid: int) -> list[sql.Composable]:
     """Anything but a single point is staged as the name of its type, which the checks then report."""
-    shape = sql.SQL("{}::geometry").format(relation.column("geom"))
-    placed = sql.SQL(
-        "case when st_srid({shape}) in (0, {srid}) or {srid} = 0 then {shape} else st_transform({shape}, {srid}) end"
-    ).format(shape=shape, srid=srid)
+    shape, placed = sql.SQL("{}::geometry").format(relation.column("geom")), _placed(relation, srid)
     template = sql.SQL(
         "case when st_isempty({shape}) then null "
         "when st_npoints({shape}) = 1 then {axis}(st_geometryn({placed}, 1))::text else geometrytype({shape}) end"

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from datetime import timedelta
 from typing import Any
 
+from qstat_db.limits import FIRST_DATE
 from qstat_db.prose import count
 from qstat_db.studies.options import StudyOptions
 from qstat_db.studies.revisions import Revision
@@ -16,6 +18,14 @@ def describe(revision: Revision) -> list[str]:
     space = "planar coordinates" if not revision.srid else f"SRID {revision.srid}"
     space += ", distances on the sphere" * revision.geographic
     lines = [f"Study {revision.study!r}, revision {revision.revision} ({space})."]
+    if revision.kind == "areas":
+        periods = count(facts["periods"], "period")
+        if facts["axis"] == "calendar":
+            periods += " from {} until {}".format(
+                *(FIRST_DATE + timedelta(facts[day]) for day in ("first_day", "end_day"))
+            )
+        counts = f"{count(facts['cases'], 'case')} against {facts['expected']:,.1f} expected"
+        return [*lines, f"{counts}, in {count(facts['areas'], 'area')} and {periods}."]
     span = f"from {facts['first_date']} until {facts['end_date']}"
     if revision.kind == "events":
         return [*lines, f"{count(facts['people'], 'event')} {span}."]

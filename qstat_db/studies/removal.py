@@ -12,8 +12,9 @@ _OLDER = "< now() - make_interval(days => %(days)s)"
 _STEPS = {
     "runs": f"""
         delete from qstat_data.run
-        where study_id = %(study)s and %(runs)s and status <> 'queued' and submitted_at {_OLDER}
-            and run_id not in (select run_id from qstat.run where status = 'running')
+        where study_id = %(study)s and %(runs)s and submitted_at {_OLDER}
+            and run_id not in (select run_id from qstat.run where status in ('queued', 'running'))
+            and not exists (select from qstat.schedule where last_run_id = run_id)
     """,
     "neighbour sets": f"""
         delete from qstat_data.neighbour_set using qstat_data.revision

@@ -58,11 +58,13 @@ class Stage:
 
     def check(self, srid: int, *, every_source: bool = True) -> None:
         """Raise one DataError for everything that is wrong. Without `every_source`, some could not be staged."""
-        needed = self._check_subject_columns()
-        self.connection.execute(
-            "select qstat_data.check_histories(%s, %s, %s, %s)",
-            [Jsonb(self.options.as_json()), self._is_geographic(srid), needed, every_source],
-        )
+        if "areas" in self.origins:
+            self.connection.execute("select qstat_data.check_areas(%s)", [self._is_geographic(srid)])
+        else:
+            self.connection.execute(
+                "select qstat_data.check_histories(%s, %s, %s, %s)",
+                [Jsonb(self.options.as_json()), self._is_geographic(srid), self._check_subject_columns(), every_source],
+            )
         self.connection.execute(_FORGIVE, [list(self.broken_ids)])
         found = self.connection.execute(_PROBLEMS, [_SHOWN_OF_A_KIND]).fetchall()
         if total := len(self.problems) + (found[0].total if found else 0):
@@ -83,9 +85,10 @@ class Stage:
     def store(self, srid: int, attachment: dict[str, Any] | None) -> Revision:
         """Store the checked rows as a new revision, unless they equal the latest."""
         connection = self.connection
-        kind = "events" if "events" in self.origins else "histories"
+        kind = next((kind for kind in ("events", "areas") if kind in self.origins), "histories")
+        form = "areas" if kind == "areas" else "histories"  # events are stored as histories of one day
         geographic = self._is_geographic(srid)
-        content = one(connection, "select qstat_data.histories_digest()")[0]
+        content = one(connection, f"select qstat_data.{form}_digest()")[0]
         digest = hashlib.sha256(f"{kind} {srid} {content}".encode()).digest()
         study_id = self._study_id(attachment)
         repairs = connection.execute("select * from pg_temp.repair where rows > 0 order by 1, 2").fetchall()
@@ -97,7 +100,7 @@ class Stage:
         if last and last.digest == digest:
             warnings = notes + data_warnings(last.description, kind, srid, geographic)
             return replace(latest_revision(connection, self.study), warnings=warnings)
-        description = one(connection, "select qstat_data.describe_histories()")[0]
+        description = one(connection, f"select qstat_data.describe_{form}()")[0]
         warnings = notes + data_warnings(description, kind, srid, geographic)
         values = [kind, digest, srid, geographic, description.get("closes"), Jsonb(description), warnings]
         revision_id = one(
@@ -107,7 +110,7 @@ class Stage:
             "values (%s, %s, %s, %s, %s, %s, %s, %s, %s) returning revision_id",
             [study_id, last.revision + 1 if last else 1, *values],
         ).revision_id
-        connection.execute("select qstat_data.store_histories(%s, %s)", [revision_id, srid])
+        connection.execute(f"select qstat_data.store_{form}(%s, %s)", [revision_id, srid])
         self.stored = True
         return replace(latest_revision(connection, self.study), is_new=True)
 
@@ -179,4 +182,4 @@ def staging(connection: Connection, study: str, options: StudyOptions) -> Iterat
         connection.execute("select qstat_data.open_stage()")
         yield stage
     if stage.stored:
-        update_statistics(connection, ["revision", "subject", "residence", "focus_site"])
+        update_statistics(connection, ["revision", "subject", "residence", "focus_site", "area", "area_count"])

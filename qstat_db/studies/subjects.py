@@ -9,7 +9,7 @@ from psycopg import sql
 
 from qstat_db.database.arrays import read_columns
 from qstat_db.database.neighbours import Scope
-from qstat_db.database.server import Connection, one
+from qstat_db.database.server import Connection
 from qstat_db.errors import QstatError
 from qstat_db.prose import count, some
 
@@ -45,22 +45,13 @@ class Subjects:
         """One column for everyone. Anyone without a value is named in an error that ends with `remedy`."""
         return self._values(sql.Identifier(column), column, remedy)
 
+    def covariate_names(self) -> list[str]:
+        query = "select jsonb_object_keys(covariates) from qstat_data.subject where revision_id = %s and subject_no = 0"
+        return [row[0] for row in self.connection.execute(query, [self.revision_id])]
+
     def covariate(self, name: str) -> list[str]:
-        names = one(
-            self.connection,
-            "select array(select jsonb_object_keys(covariates) from qstat_data.subject "
-            "where revision_id = %s and subject_no = 0)",
-            [self.revision_id],
-        )[0]
-        found = [known for known in names if known == name] or [n for n in names if n.lower() == name.lower()]
-        if not found:
-            offer = f"The study has {some(names, 20)}." if names else "The study has none."
-            raise QstatError(
-                f"There is no covariate {name!r}. {offer} Add the column to the details, "
-                "or attach the study with --covariate."
-            )
-        expression = sql.SQL("covariates ->> {}").format(found[0])
-        return self._values(expression, found[0], "Fill in the values, or leave these people or this covariate out.")
+        expression = sql.SQL("covariates ->> {}").format(name)
+        return self._values(expression, name, "Fill in the values, or leave these people or this covariate out.")
 
     def _values(self, expression: sql.Composable, name: str, remedy: str) -> list[Any]:
         query = sql.SQL("select subject_id, {} from qstat_data.subject where revision_id = {} order by subject_no")

@@ -13,7 +13,7 @@ from scipy.stats import poisson, skew
 from qstat_db import DataError, QstatError
 from qstat_db.statistics.interaction.directed_path import moments
 from qstat_db.statistics.interaction.events import Events
-from tests.histories import on, still, studies, write_csv
+from tests.histories import on, read_csv, still, studies, write_csv
 
 
 @pytest.fixture
@@ -106,8 +106,20 @@ def test_burkitts_lymphoma(db, reference, years, cases, mantel, p_dp, p_mantel):
     found = by_test(db.run("interaction", "burkitt", distance=20, days=5, permutations=19_999, seed=1, **period))
     assert (found["dp"]["events"], found["mantel"]["statistic"]) == (cases, pytest.approx(mantel, abs=1e-5))
     assert found["mantel"]["p_value"] == pytest.approx(p_mantel, abs=4 * math.sqrt(p_mantel * (1 - p_mantel) * 1.5e-4))
-    # From 1966 some cases share a day, and their order moves DP's p-value by up to a tenth.
-    assert found["dp"]["p_value"] == pytest.approx(p_dp, abs=0.005 if cases == 35 else 0.1)
+    # Cases who share a day may come in any order. Gear's p-value and ours must both be those of some order.
+    rows = [row for row in read_csv(reference / "burkitt.csv") if period["from_"] <= row["date"] < period["to"]]
+    points, days = np.array([(row["x"], row["y"]) for row in rows], float), [row["date"] for row in rows]
+    rng = np.random.default_rng(0)
+
+    def lengths(orders):
+        return np.linalg.norm(np.diff(points[orders], axis=1), axis=2).sum(axis=1)
+
+    tied = lengths(np.array([np.lexsort((rng.random(cases), days)) for _ in range(3000)]))
+    null = lengths(rng.random((20_000, cases)).argsort(axis=1))
+    for p in (p_dp, found["dp"]["p_value"]):
+        error = 4 * math.sqrt(p * (1 - p) * 1.5e-4)
+        assert np.mean(null <= tied.min()) - error <= p <= np.mean(null <= tied.max()) + error
+    assert found["dp"]["p_value"] == pytest.approx(np.mean(null <= found["dp"]["statistic"]), abs=0.02)
     if cases == 35:
         assert found["dp"]["statistic"] == pytest.approx(1386.3375, abs=1e-4)
     if cases == 188:

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.stats import hypergeom
 
 from qstat_db import QstatError
-from tests.histories import Study, days_of, on, q_by_definition, still, studies, totals
+from tests.histories import Study, all_results, days_of, on, q_by_definition, still, studies, totals
 
 
 def by_day(rows, owner, column):
@@ -117,13 +117,6 @@ def test_p_values_agree_with_full_enumeration(db, name, exposure, matched, weigh
         check(row["p_value"], near(people, row["subject_id"], days_of(row)[-1]), row["subject_id"], exact)
     for row in run.rows("q_focus_local"):
         check(row["p_value"], near(foci, "f", days_of(row)[-1]), exact=exact)
-
-
-def all_results(run):
-    return {
-        view: sorted(str({k: v for k, v in row.items() if k not in ("run_id", "fid")}) for row in run.rows(view))
-        for view in run.views
-    }
 
 
 @pytest.mark.parametrize("null", [{}, {"adjust_for": "smoker"}])

@@ -110,7 +110,7 @@ def test_the_grid_finds_the_planted_latency_and_janus_the_members(db, name, tmp_
 
 
 def test_without_a_significant_cell_there_are_local_results_only_on_request(db, name):
-    db.simulate(name, people=100, case_share=1)
+    db.simulate(name, people=100, case_share=1, seed=2)
     grid = {"induction": "1y,2y", "latency": "5y", "seed": 1}
     run = db.run("vesta", name, **grid)
     assert not run.rows("vesta_subject")

@@ -1,0 +1,37 @@
+"""Connections to a database that has this release's schema and knows its analyses."""
+
+from typing import Any
+
+from qstat_db.analyses.registry import ANALYSES
+from qstat_db.database import locks, schema
+from qstat_db.database.server import Connection, Server
+
+
+def install(server: Server, *, reapply: bool = True) -> schema.State:
+    """Install or upgrade the schema, with the parameters that `qstat.submit` checks. Returns the state before."""
+    from qstat_db.database.upgrade import upgrade  # Alembic is slow to import
+
+    parameters: list[dict[str, Any]] = [
+        vars(spec) | {"analysis": analysis.name, "name": name, "default_value": default, "study_kinds": analysis.kinds}
+        for analysis in ANALYSES.values()
+        for name, (spec, default) in analysis.parameters.declared().items()
+    ]
+    return upgrade(server, parameters, reapply=reapply)
+
+
+def connect_current(server: Server) -> Connection:
+    """No upgrade can change the schema while this connection stays open. The embedded database upgrades itself."""
+    connection = server.connect()
+    try:
+        locks.take(connection, locks.Lock.SCHEMA, shared=True)
+        found = schema.state(connection)
+        if found == "current":
+            return connection
+    except BaseException:
+        connection.close()
+        raise
+    connection.close()
+    if server.cluster is None or found == "newer":
+        raise schema.refuse(found)
+    install(server, reapply=False)
+    return connect_current(server)

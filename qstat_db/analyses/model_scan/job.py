@@ -1,0 +1,169 @@
+"""`run model-scan` from inputs to result rows."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qstat_db.analyses.histories import period_text
+from qstat_db.analyses.job import Context, Results, Rows, compute
+from qstat_db.analyses.model_scan.areas import Areas
+from qstat_db.analyses.model_scan.parameters import ModelScanParameters
+from qstat_db.errors import QstatError
+from qstat_db.prose import count, p_text
+from qstat_db.statistics.areas.baseline import Baseline, dean, has_phi
+from qstat_db.statistics.areas.windows import Found, Windows
+from qstat_db.statistics.kernel import Floats
+from qstat_db.statistics.permutations import Purpose, Tally, p_against, stream
+
+_REPLICATES_IN_A_BLOCK = 50
+_SEARCHES_AT_ONCE = 50
+_CLUSTERS_SHOWN = 5
+
+
+def prepare(context: Context, parameters: ModelScanParameters) -> "ModelScanJob":
+    areas = Areas.read(context)
+    terms, model, counts = areas.model(parameters)
+    baseline = Baseline.fit(model, counts)
+    if not baseline.converged:
+        raise QstatError(
+            "The baseline model does not converge. A category without any cases is the usual cause: "
+            "merge it with another, or simplify --formula."
+        )
+    return ModelScanJob(context, parameters, areas, terms, baseline, *areas.windows(parameters))
+
+
+@dataclass(frozen=True)
+class ModelScanJob:
+    context: Context
+    parameters: ModelScanParameters
+    areas: Areas
+    terms: list[str]
+    baseline: Baseline
+    windows: Windows
+    centres: Floats
+
+    @property
+    def blocks(self) -> int:
+        return math.ceil(self.parameters.permutations / _REPLICATES_IN_A_BLOCK)
+
+    def block(self, number: int) -> Tally:
+        """Counts drawn from the baseline, which is then fitted to them afresh."""
+        rng = stream(self.context.seed, Purpose.PERMUTATION, number)
+        width = min(_REPLICATES_IN_A_BLOCK, self.parameters.permutations - number * _REPLICATES_IN_A_BLOCK)
+        fits = (Baseline.fit(self.baseline.model, self.baseline.simulate(rng)) for _ in range(width))
+        return Tally(draws={"largest": np.array([self.windows.largest(fit) for fit in fits])})
+
+    def finish(self, tally: Tally) -> Results:
+        parameters, found = self.parameters, self._search()
+        p = np.array([math.erfc(math.sqrt(llr)) for llr in found.llr])  # chi-squared, 1 d.f., of twice the ratio
+        if parameters.permutations:
+            # The replicates' maxima come from a shortlist, so the study's own may be no larger than its shortlist's.
+            capped = np.minimum(found.llr, self.windows.largest(self.baseline))
+            adjusted = p_against(capped - 1e-9, tally.draws["largest"])
+        else:
+            adjusted = np.minimum(p * len(p), 1)
+            self.context.warnings.append(
+                "Bonferroni allows for the centres and periods but not for the choice of size, so it can be too "
+                "small. Use permutations before reporting a cluster."
+            )
+        rows, lines = self._baseline()
+        clusters: list[dict[str, Any]] = []
+        taken = np.zeros(self.windows.cell.shape, np.bool_)
+        for search in np.argsort(-found.llr.round(9), kind="stable")[: (p < parameters.alpha).sum()]:
+            centre, first, end, _ = self.windows.searches[search]
+            members, cells = (part(search, found.size[search]) for part in (self.windows.areas, self.windows.cells))
+            if len(members) < parameters.min_size or (
+                taken[members, first:end].any() and not parameters.keep_overlapping
+            ):
+                continue
+            taken[members, first:end] = True
+            clusters.append(
+                {
+                    "cluster_no": len(clusters) + 1,
+                    **self._when(first, end),
+                    **dict(zip(("centre_x", "centre_y"), self.centres[centre], strict=True)),
+                    "size": len(members),
+                    "observed": self.baseline.counts.y[cells].sum(),
+                    "expected": self.baseline.means[cells].sum(),
+                    "statistic": found.llr[search],
+                    "risk": found.coefficient[search],
+                    "p_value": p[search],
+                    "p_adjusted": adjusted[search],
+                }
+            )
+            rows += [("cluster", clusters[-1]), ("cluster_member", {"cluster_no": len(clusters), "place_no": members})]
+        if not self.windows.nearest.size:
+            self.context.warnings.append("No area fits within --max-share and --max-radius. Raise them.")
+        return Results(rows, lines + self._sentences(clusters))
+
+    def _search(self) -> Found:
+        def part(n: int) -> Tally:
+            searches = slice(n * _SEARCHES_AT_ONCE, (n + 1) * _SEARCHES_AT_ONCE)
+            return Tally(draws=vars(self.windows.best(self.baseline, searches)))
+
+        parts = range(math.ceil(len(self.windows.searches) / _SEARCHES_AT_ONCE))
+        return Found(**compute(self.context, part, parts, "windows").draws)
+
+    def _when(self, first: int, end: int) -> dict[str, Any]:
+        axis = self.context.revision.description["axis"]
+        days = {"first_day": self.areas.periods[first, 0], "end_day": self.areas.periods[end - 1, 1]}
+        return days | {"axis": axis} if axis else {}
+
+    def _baseline(self) -> tuple[list[Rows], list[str]]:
+        baseline, parameters = self.baseline, self.parameters
+        estimates, errors = baseline.coefficients()
+        p = [2 * _upper_tail(abs(b) / se) if se else None for b, se in zip(estimates, errors, strict=True)]
+        terms = {
+            "term_no": np.arange(len(estimates)),
+            "term": self.terms,
+            "estimate": estimates,
+            "standard_error": errors,
+        }
+        fit: dict[str, Any] = {"family": parameters.family, "log_likelihood": baseline.log_likelihood}
+        if has_phi(baseline.counts):
+            fit[{"negbin": "dispersion", "zip": "zero_share"}.get(parameters.family, "intercept_sd")] = baseline.phi
+        if parameters.family != "binomial":
+            for name, score in zip(("dean_pb", "dean_pb_adjusted"), dean(baseline.model, baseline.counts), strict=True):
+                fit |= {name: score, f"{name}_p_value": _upper_tail(score)}
+            smallest = min(fit["dean_pb_p_value"], fit["dean_pb_adjusted_p_value"])
+            if smallest < parameters.alpha and not has_phi(baseline.counts):
+                self.context.warnings.append(
+                    f"The counts vary more than the Poisson model allows (Dean's test, {p_text(smallest)}). Unless "
+                    "the clusters themselves explain that, their p-values are too small. Add covariates, or use "
+                    "--family negbin or --random-intercept."
+                )
+        facts = self.context.revision.description
+        extras = self.terms[1:] + [f"a random intercept by {parameters.random_intercept}"] * bool(
+            baseline.counts.groups
+        )
+        line = (
+            f"{count(facts['cases'], 'case')} in {count(facts['areas'], 'area')} and "
+            f"{count(facts['periods'], 'period')}. "
+            f"Baseline: {parameters.family}{' with ' * bool(extras)}{', '.join(extras)}."
+        )
+        return [("model_term", terms | {"p_value": p}), ("model_fit", fit)], [line]
+
+    def _sentences(self, clusters: list[dict[str, Any]]) -> list[str]:
+        if not clusters:
+            return ["No cluster found."]
+        significant = sum(cluster["p_adjusted"] <= self.parameters.alpha for cluster in clusters)
+        verdict = f"Found {count(significant, 'cluster')}" if significant else "No cluster found"
+        lines = [f"{verdict}, allowing for the windows tried. Taken singly, {len(clusters):,} would pass:"]
+        for cluster in clusters[:_CLUSTERS_SHOWN]:
+            when = (
+                f" {period_text(cluster['axis'], cluster['first_day'], cluster['end_day'])}"
+                if "axis" in cluster
+                else ""
+            )
+            lines.append(
+                f"  {cluster['cluster_no']}. {count(cluster['size'], 'area')}{when}: {cluster['observed']:,.0f} cases "
+                f"against {cluster['expected']:,.1f} expected ({p_text(cluster['p_value'])} singly, "
+                f"{cluster['p_adjusted']:.3g} adjusted)."
+            )
+        return lines
+
+
+def _upper_tail(z: float) -> float:
+    return math.erfc(z / math.sqrt(2)) / 2

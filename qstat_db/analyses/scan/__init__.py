@@ -1,0 +1,1 @@
+"""`run scan`: the Bernoulli scan over residential histories."""

@@ -1,0 +1,28 @@
+"""What `run scan` can be told."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from qstat_db import limits
+from qstat_db.analyses.parameters import CaseControlParameters
+from qstat_db.errors import ParameterError
+from qstat_db.options import option
+
+
+@dataclass(frozen=True)
+class ScanParameters(CaseControlParameters):
+    at: tuple[date, ...] = option((), "date", "Scan only this date; repeat for several.")
+    every: int = option(365, "duration", "The step between the dates that are scanned.", minimum=1)
+    span: tuple[int, ...] = option(
+        (1,), "duration", "A window takes in all who lived in it within so long a time; repeat for several.", minimum=1
+    )
+    max_share: float = option(
+        0.05, "number", "The largest window, as a share of those present.", minimum=1e-9, maximum=0.5
+    )
+    min_size: int = option(2, "integer", "The smallest window, in people.", minimum=1, maximum=limits.WINDOW_PEOPLE)
+    max_clusters: int = option(10, "integer", "The most clusters to report.", minimum=1, maximum=1000)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.at and self.time_axis != "calendar":
+            raise ParameterError("--at is a calendar date. On another --time-axis, use --every.")

@@ -1,0 +1,33 @@
+"""`run scan` on trial in a power study."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qstat_db.analyses.job import Context, compute
+from qstat_db.analyses.power.job import Verdicts
+from qstat_db.analyses.scan import job
+from qstat_db.analyses.scan.parameters import ScanParameters
+from qstat_db.statistics.kernel import Floats
+from qstat_db.statistics.permutations import p_against
+from qstat_db.statistics.planting import Planting
+
+
+def prepare(context: Context, parameters: ScanParameters) -> "ScanTrial":
+    scan = job.prepare(context, parameters)
+    return ScanTrial(scan, compute(context, scan.block, range(scan.blocks)).draws["largest"])
+
+
+@dataclass(frozen=True)
+class ScanTrial:
+    scan: job.ScanJob
+    null: Floats
+
+    @property
+    def people(self) -> int:
+        return len(self.scan.is_case)
+
+    def replicate(self, rng: np.random.Generator, planting: Planting, replicates: int) -> Verdicts:
+        scan = self.scan
+        labels = planting.labels(rng, scan.assumed.null, scan.homes, scan.homes.position, replicates)
+        return {(0, "scan"): p_against(scan.largest(labels) - job.ROUNDING, self.null) <= scan.parameters.alpha}

@@ -1,0 +1,105 @@
+"""`qstat worker` and `qstat schedule ...`"""
+
+import logging
+from typing import Any
+
+import click
+
+from qstat_db.analyses.registry import ANALYSES, POWER, Analysis
+from qstat_db.cli.commands import database, db_option, json_option, options_of
+from qstat_db.cli.output import say, show_json, show_records
+from qstat_db.prose import duration, p_text
+from qstat_db.surveillance.options import ScheduleOptions, WorkerOptions
+
+NEW_ALERT = 3  # the exit code
+
+
+@click.command()
+@options_of(WorkerOptions)
+@db_option
+def worker(**options: Any) -> None:
+    """Carry out queued and scheduled runs. Start as many as you like, on any machines."""
+    logging.basicConfig(format="%(asctime)s %(message)s", level=logging.CRITICAL)
+    logging.getLogger("qstat_db").setLevel(logging.INFO)
+    with database() as opened:
+        opened.worker(**options)
+
+
+@click.group()
+@db_option
+def schedule() -> None:
+    """Analyses that repeat by themselves and raise alerts."""
+
+
+def _add_command(analysis: Analysis) -> click.Command:
+    @click.command(analysis.name, help=analysis.help)
+    @click.argument("study")
+    @options_of(ScheduleOptions)
+    @options_of(analysis.parameters)
+    @db_option
+    def command(study: str, **options: Any) -> None:
+        with database() as opened:
+            added = opened.schedule_add(analysis.name, study, **options)
+        say(
+            f"Added schedule {added['schedule']!r}. A worker will first look at {added['next_at']:%Y-%m-%d %H:%M %Z}.",
+            f"Findings with p up to {added['threshold']:.2g} become alerts. Chance alone gives one at most about "
+            f"every {duration(round(added['recurrence_days']))}; --recurrence sets that.",
+        )
+
+    return command
+
+
+@schedule.group(commands=[_add_command(analysis) for analysis in ANALYSES.values() if analysis is not POWER])
+def add() -> None:
+    """Repeat an analysis on a cron schedule."""
+
+
+@schedule.command("list")
+@db_option
+@json_option
+def list_schedules(as_json: bool) -> None:
+    """List the schedules."""
+    with database() as opened:
+        records = opened.schedule_list()
+    names = ("schedule", "study", "analysis", "cron", "time_zone", "next_at", "ticked_at", "last_run_id")
+    show_records(records, names, as_json, "There are no schedules yet. Try `qstat schedule add`.")
+
+
+@schedule.command()
+@click.argument("name")
+@db_option
+def remove(name: str) -> None:
+    """Remove a schedule and its alerts. Its runs stay."""
+    with database() as opened:
+        opened.schedule_remove(name)
+    say(f"Removed schedule {name!r}.")
+
+
+@schedule.command()
+@click.argument("name")
+@db_option
+@json_option
+def tick(name: str, as_json: bool) -> None:
+    """Do one tick now, without a worker. Exits with 3 if there is a new alert."""
+    with database() as opened:
+        done = opened.schedule_tick(name)
+    if as_json:
+        show_json(vars(done))
+    elif done.run_id is None:
+        say(
+            "Skipped: the last tick is still at work." if done.outcome == "busy" else "Skipped: the data are unchanged."
+        )
+    else:
+        say(f"Run {done.run_id} is done{'.' if done.alerts else ', with no alerts.'}")
+        for alert in done.alerts:
+            strength = (
+                ""
+                if alert["p_value"] is None
+                else f" ({p_text(alert['p_value'])}; by chance once in {duration(round(alert['recurrence_days']))})"
+            )
+            say(f"Alert {alert['alert_id']}, {alert['status']}: {alert['finding']}{strength}.")
+    if done.has_new_alert:
+        raise SystemExit(NEW_ALERT)
+
+
+COMMANDS = [worker, schedule]

@@ -1,0 +1,1 @@
+"""Model-based cluster detection in area counts (Gómez-Rubio, Moraga, Molitor and Rowlingson 2019)."""

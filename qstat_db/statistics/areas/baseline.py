@@ -1,0 +1,150 @@
+"""The model without clusters. It is fitted again for every Monte Carlo replicate, so it must be quick."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from qstat_db.statistics.areas.likelihood import BINOMIAL, NEGBIN, POISSON, ZIP, Counts, cell, constant, log_likelihood
+from qstat_db.statistics.kernel import Floats, kernel
+
+
+@dataclass(frozen=True)
+class Model:
+    """`design` is orthonormal up to scale, whatever units the covariates have; `back` restores those."""
+
+    design: Floats
+    back: Floats
+    offset: Floats
+
+    @classmethod
+    def of(cls, design: Floats, offset: Floats) -> "Model":
+        q, r = np.linalg.qr(design)
+        return cls(q * math.sqrt(len(q)), np.linalg.inv(r) * math.sqrt(len(q)), offset)
+
+
+@dataclass(frozen=True)
+class Baseline:
+    model: Model
+    counts: Counts
+    beta: Floats
+    phi: float
+    converged: bool
+
+    @classmethod
+    def fit(cls, model: Model, counts: Counts) -> "Baseline":
+        beta, converged = _reweighted_least_squares(model, counts)
+        if not has_phi(counts):
+            return cls(model, counts, beta, 0.0, converged)
+        from scipy.optimize import minimize
+
+        bounds = [(b - 10, b + 10) for b in beta] + [(0, 0.999 if counts.family == ZIP else 100)]
+        found = minimize(
+            lambda values: -_whole(model, counts, values),
+            np.append(beta, 0.2),
+            method="L-BFGS-B",
+            jac="3-point",
+            bounds=bounds,
+            options={"ftol": 1e-13, "gtol": 1e-5, "maxiter": 500},
+        )
+        level = np.abs(found.jac[:-1]).max() < 1e-2 * math.sqrt(1 + counts.y.sum())
+        return cls(model, counts, found.x[:-1], float(found.x[-1]), bool(converged and level))
+
+    @property
+    def eta(self) -> Floats:
+        return self.model.offset + self.model.design @ self.beta
+
+    @property
+    def log_likelihood(self) -> float:
+        return _whole(self.model, self.counts, np.append(self.beta, self.phi))
+
+    @property
+    def means(self) -> Floats:
+        """The expected counts, at a random intercept of 0."""
+        if self.counts.family == BINOMIAL:
+            return self.counts.trials * _expit(self.eta)
+        return np.exp(self.eta) * (1 - self.phi * (self.counts.family == ZIP))
+
+    def coefficients(self) -> tuple[Floats, Floats]:
+        """Estimates and standard errors, from the observed information."""
+        values, h = np.append(self.beta, self.phi), 1e-4
+        steps = h * np.eye(len(values))[: len(self.beta) + (10 * h < self.phi < 0.99 or self.phi > 1)]
+
+        def curvature(a: Floats, b: Floats) -> float:
+            corners = [_whole(self.model, self.counts, values + shift) for shift in (a + b, -a - b, a - b, b - a)]
+            return (corners[2] + corners[3] - corners[0] - corners[1]) / (4 * h * h)
+
+        if has_phi(self.counts):
+            information = np.array([[curvature(a, b) for a in steps] for b in steps])
+        else:
+            information = self.model.design.T @ (self.model.design * self.residuals()[1][:, None])
+        covariance = np.linalg.pinv(information)[: len(self.beta), : len(self.beta)]
+        return self.model.back @ self.beta, np.sqrt(np.abs(np.diag(self.model.back @ covariance @ self.model.back.T)))
+
+    def residuals(self) -> tuple[Floats, Floats]:
+        """Each cell's slope and curvature, given its group's most likely intercept."""
+        counts, eta = self.counts, self.eta
+        if not counts.groups:
+            return _residuals(counts, eta, self.phi)
+        modes = np.zeros(counts.groups)
+        log_likelihood(counts, eta, self.phi, modes)
+        return _residuals(counts, eta + self.phi * modes[counts.group], 0.0)
+
+    def simulate(self, rng: np.random.Generator) -> Counts:
+        counts, eta = self.counts, self.eta
+        if counts.groups:
+            eta = eta + rng.normal(0, self.phi, counts.groups)[counts.group]
+        mu = np.exp(np.minimum(eta, 40))
+        if counts.family == BINOMIAL:
+            y = rng.binomial(counts.trials.astype(np.int64), _expit(eta))
+        elif counts.family == POISSON and not counts.groups:  # given the total, which the intercept absorbs
+            y = rng.multinomial(int(counts.y.sum()), mu / mu.sum())
+        elif counts.family == NEGBIN and self.phi > 1e-8:
+            y = rng.poisson(mu * rng.gamma(1 / self.phi, self.phi, len(mu)))
+        else:
+            y = rng.poisson(mu) * (rng.random(len(mu)) >= self.phi * (counts.family == ZIP))
+        return counts._replace(y=y.astype(float))
+
+
+def has_phi(counts: Counts) -> bool:
+    return counts.family in (NEGBIN, ZIP) or counts.groups > 0
+
+
+def dean(model: Model, counts: Counts) -> tuple[float, float]:
+    """Dean's P_B and P'_B: score tests of overdispersion against the plain Poisson model."""
+    mu = Baseline.fit(model, counts._replace(family=POISSON, groups=0)).means
+    leverage = (np.linalg.qr(model.design * np.sqrt(mu)[:, None])[0] ** 2).sum(axis=1)
+    excess, deviation = ((counts.y - mu) ** 2 - counts.y).sum(), math.sqrt(2 * mu @ mu)
+    return excess / deviation, (excess + leverage @ mu) / deviation
+
+
+def _expit(eta: Floats) -> Floats:
+    return np.exp(-np.logaddexp(0, -eta))
+
+
+def _whole(model: Model, counts: Counts, values: Floats) -> float:
+    eta, phi = model.offset + model.design @ values[:-1], float(values[-1])
+    return log_likelihood(counts, eta, phi, np.zeros(counts.groups)) + constant(counts, phi)
+
+
+def _reweighted_least_squares(model: Model, counts: Counts) -> tuple[Floats, bool]:
+    design, plain = model.design, counts._replace(groups=0)
+    exposure = counts.trials * _expit(model.offset) if counts.family == BINOMIAL else np.exp(model.offset)
+    beta = design.mean(axis=0) * math.log(max(counts.y.sum(), 0.5) / exposure.sum())
+    for _ in range(40):
+        slope, curvature = _residuals(plain, model.offset + design @ beta, 0.0)
+        step = np.linalg.lstsq(design.T @ (design * curvature[:, None]), design.T @ slope, rcond=1e-14)[0]
+        change = np.abs(design @ step).max()
+        beta = beta + step / max(1.0, change / 3)
+        if change < 1e-9:
+            # Where a level has no cases, its fitted counts sink towards 0 until the steps stall.
+            return beta, bool((curvature / exposure).min() > 1e-10)
+    return beta, False
+
+
+@kernel
+def _residuals(counts: Counts, eta: Floats, phi: float) -> tuple[Floats, Floats]:
+    slope, curvature = np.empty(len(eta)), np.empty(len(eta))
+    for n in range(len(eta)):
+        _, slope[n], curvature[n] = cell(counts.family, counts.y[n], counts.trials[n], eta[n], phi)
+    return slope, curvature

@@ -1,0 +1,153 @@
+"""The log-likelihood of counts under each family, and its maximum over one cluster term.
+
+`eta` is the linear predictor. `phi` is a family's further parameter: for the negative binomial
+1 / theta, for the zero-inflated Poisson the share of extra zeros, for a random intercept its SD.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from qstat_db.statistics.kernel import Floats, Ints, kernel
+
+FAMILIES = ("poisson", "binomial", "negbin", "zip")
+POISSON, BINOMIAL, NEGBIN, ZIP = range(4)
+
+LARGEST_TERM = 30.0  # a window in which everyone is a case has no finite coefficient
+
+
+class Counts(NamedTuple):
+    """One entry for each cell: an area in a period. Without a random intercept, `groups` is 0."""
+
+    family: int
+    y: Floats
+    trials: Floats
+    group: Ints
+    groups: int
+
+
+@kernel
+def cell(family: int, y: float, trials: float, eta: float, phi: float) -> tuple[float, float, float]:
+    """The terms of the log-likelihood that hold eta, their slope in eta, and a positive curvature."""
+    mu = math.exp(min(eta, 300.0))
+    if family == BINOMIAL:
+        chance = mu / (1 + mu)
+        return y * eta - trials * math.log1p(mu), y - trials * chance, trials * chance / (1 + mu)
+    if family == NEGBIN and phi > 0:
+        spread = 1 + phi * mu
+        return y * eta - (y + 1 / phi) * math.log1p(phi * mu), (y - mu) / spread, mu * (1 + phi * y) / spread**2
+    if family == ZIP and phi > 0:
+        if y > 0:
+            return y * eta - mu + math.log1p(-phi), y - mu, mu
+        zero = phi + (1 - phi) * math.exp(-mu)
+        from_poisson = 1 - phi / zero
+        return math.log(zero), -mu * from_poisson, mu * from_poisson
+    return y * eta - mu, y - mu, mu
+
+
+@kernel
+def constant(counts: Counts, phi: float) -> float:
+    """The terms that do not hold eta."""
+    total = 0.0
+    for n, y in enumerate(counts.y):
+        total -= math.lgamma(y + 1)
+        if counts.family == BINOMIAL:
+            total += math.lgamma(counts.trials[n] + 1) - math.lgamma(counts.trials[n] - y + 1)
+        elif counts.family == NEGBIN and phi * y > 1:
+            total += math.lgamma(y + 1 / phi) - math.lgamma(1 / phi) + y * math.log(phi)
+        elif counts.family == NEGBIN:  # the same, without the cancellation
+            for j in range(int(y)):
+                total += math.log1p(phi * j)
+    return total
+
+
+@kernel
+def log_likelihood(counts: Counts, eta: Floats, phi: float, modes: Floats) -> float:
+    """Less `constant`. Random intercepts are integrated out by Laplace's method, at the `modes`, which are updated."""
+    total = 0.0
+    if not counts.groups:
+        for n in range(len(eta)):
+            total += cell(counts.family, counts.y[n], counts.trials[n], eta[n], phi)[0]
+        return total
+    slope, curvature = np.empty(counts.groups), np.empty(counts.groups)
+    for _ in range(200):
+        total, slope[:], curvature[:] = 0.0, 0.0, 0.0
+        for n in range(len(eta)):
+            g = counts.group[n]
+            value, u, w = cell(counts.family, counts.y[n], counts.trials[n], eta[n] + phi * modes[g], 0.0)
+            total, slope[g], curvature[g] = total + value, slope[g] + u, curvature[g] + w
+        largest = 0.0
+        for g in range(counts.groups):
+            step = (phi * slope[g] - modes[g]) / (1 + phi * phi * curvature[g])
+            total -= 0.5 * (modes[g] ** 2 + math.log1p(phi * phi * curvature[g]))
+            modes[g] += step / max(1.0, abs(phi * step))
+            largest = max(largest, abs(step))
+        if largest < 1e-10:
+            break
+    return total
+
+
+@kernel
+def fit_term(counts: Counts, eta: Floats, phi: float, cells: Ints) -> tuple[float, float]:
+    """The log-likelihood ratio and the coefficient of a window, with the baseline as an offset."""
+    if counts.groups:
+        return _fit_term_and_spread(counts, eta, phi, cells)
+    gamma, step, best, start = 0.0, 0.0, -np.inf, 0.0
+    for turn in range(200):
+        value, slope, curvature = 0.0, 0.0, 1e-300
+        for n in cells:
+            own, u, w = cell(counts.family, counts.y[n], counts.trials[n], eta[n] + gamma + step, phi)
+            value, slope, curvature = value + own, slope + u, curvature + w
+        start = value if turn == 0 else start
+        if value < best - 1e-12:
+            step /= 2
+            continue
+        gamma, best, step = gamma + step, value, min(max(slope / curvature, -2.0), 2.0)
+        if abs(step) < 1e-8 or abs(gamma) >= LARGEST_TERM:
+            break
+    return best - start, gamma
+
+
+@kernel
+def _shifted(counts: Counts, eta: Floats, cells: Ints, gamma: float, sd: float, modes: Floats) -> float:
+    shifted = eta.copy()
+    for n in cells:
+        shifted[n] += gamma
+    return log_likelihood(counts, shifted, sd, modes)
+
+
+@kernel
+def _fit_term_and_spread(counts: Counts, eta: Floats, phi: float, cells: Ints) -> tuple[float, float]:
+    """The random intercept's SD is estimated again beside the term, by damped Newton steps on differences."""
+    modes, h = np.zeros(counts.groups), 1e-3
+    start = log_likelihood(counts, eta, phi, modes)
+    gamma, sd = 0.0, max(phi, 0.05)
+    here = _shifted(counts, eta, cells, gamma, sd, modes)
+    for _ in range(100):
+        east, west = (
+            _shifted(counts, eta, cells, gamma + h, sd, modes),
+            _shifted(counts, eta, cells, gamma - h, sd, modes),
+        )
+        north, south = (
+            _shifted(counts, eta, cells, gamma, sd + h, modes),
+            _shifted(counts, eta, cells, gamma, sd - h, modes),
+        )
+        corner = _shifted(counts, eta, cells, gamma + h, sd + h, modes)
+        g, s = (east - west) / (2 * h), (north - south) / (2 * h)
+        a, c = abs(2 * here - east - west) / h**2 + 1e-9, abs(2 * here - north - south) / h**2 + 1e-9
+        limit = 0.95 * math.sqrt(a * c)
+        b = min(max((east + north - corner - here) / h**2, -limit), limit)
+        d_gamma, d_sd = (c * g - b * s) / (a * c - b * b), (a * s - b * g) / (a * c - b * b)
+        scale, there = 1 / max(1.0, abs(d_gamma), 3 * abs(d_sd)), here
+        for _ in range(12):
+            there = _shifted(counts, eta, cells, gamma + scale * d_gamma, sd + scale * d_sd, modes)
+            if there >= here:
+                break
+            scale /= 2
+        if there < here:
+            break
+        gamma, sd, gain, here = gamma + scale * d_gamma, sd + scale * d_sd, there - here, there
+        if gain < 1e-7 or abs(gamma) >= LARGEST_TERM:
+            break
+    return max(here - start, 0.0), gamma

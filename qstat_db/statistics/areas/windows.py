@@ -1,0 +1,161 @@
+"""Windows of areas and periods, and the search for the best of each centre."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from qstat_db.statistics.areas.baseline import Baseline
+from qstat_db.statistics.areas.likelihood import POISSON, Counts, fit_term
+from qstat_db.statistics.geometry import axes, distances_from
+from qstat_db.statistics.kernel import Floats, Ints, kernel
+
+_SHORTLIST = 10
+_EQUAL = 1e-9  # on a regular grid, distances that differ by rounding alone
+
+
+@dataclass(frozen=True)
+class Found:
+    """The best window of each search. A search is one centre over one run of periods."""
+
+    llr: Floats
+    coefficient: Floats
+    size: Ints
+
+
+@dataclass(frozen=True)
+class Windows:
+    """`nearest` lists areas by distance from each centre, as ~area where the next is just as far.
+
+    Each row of `searches` is a centre, its first and its end period, and the most areas. `cell` is areas
+    by periods, with -1 where there is nothing to count.
+    """
+
+    nearest: Ints
+    searches: Ints
+    cell: Ints
+
+    @classmethod
+    def of(
+        cls,
+        centres: Floats,
+        areas: Floats,
+        on_sphere: bool,
+        runs: Ints,
+        cell: Ints,
+        share: Floats,
+        limits: tuple[float, float],
+    ) -> "Windows":
+        """`share` is areas by periods, of the whole. `limits` are the share to stay below and the largest radius."""
+        coordinates, max_share, max_radius = axes(areas), *limits
+        so_far = np.hstack([np.zeros((len(areas), 1)), share.cumsum(axis=1)])
+        of_run = so_far[:, runs[:, 1]] - so_far[:, runs[:, 0]]
+        rows, searches = [], []
+        for n, centre in enumerate(centres):
+            apart = distances_from(centre, *coordinates, on_sphere)
+            order = np.argsort(apart, kind="stable")
+            within = np.searchsorted(apart[order], max_radius * (1 + _EQUAL), "right")
+            sizes = np.minimum((of_run[order].cumsum(axis=0) < max_share * (1 - 1e-12)).sum(axis=0), within)
+            ends = np.diff(apart[order], append=np.inf) > _EQUAL * apart[order]
+            rows.append(np.where(ends, order, ~order)[: sizes.max()].astype(np.int32))
+            searches.append(np.column_stack([np.full(len(runs), n), runs, sizes]))
+        nearest = np.zeros((len(centres), max(map(len, rows))), np.int32)
+        for n, row in enumerate(rows):
+            nearest[n, : len(row)] = row
+        return cls(nearest, np.vstack(searches), cell)
+
+    def areas(self, search: int, size: int) -> Ints:
+        entries = self.nearest[self.searches[search, 0], :size]
+        return np.where(entries < 0, ~entries, entries)
+
+    def cells(self, search: int, size: int) -> Ints:
+        cells = self.cell[self.areas(search, size), self.searches[search, 1] : self.searches[search, 2]]
+        return cells[cells >= 0]
+
+    def best(self, baseline: Baseline, searches: slice = slice(None)) -> Found:
+        """Every window fitted. Only those with raised risk count."""
+        if _is_closed_form(baseline.counts):
+            return self._screened(baseline, self.searches[searches], 0.0)
+        slope = baseline.residuals()[0]
+        chosen = self.searches[searches]
+        return Found(*_fit_all(self.nearest, chosen, self.cell, slope, baseline.counts, baseline.eta, baseline.phi))
+
+    def largest(self, baseline: Baseline) -> float:
+        """The statistic of the Monte Carlo test: the largest ratio; or, where each takes a fit, of a shortlist."""
+        if _is_closed_form(baseline.counts):
+            return float(self._screened(baseline, self.searches, 1.0).llr.max())
+        screened = self._screened(baseline, self.searches, 0.25)
+        shortlist = [n for n in np.argsort(-screened.llr, kind="stable")[:_SHORTLIST] if screened.size[n]]
+        eta = baseline.eta
+        fits = [fit_term(baseline.counts, eta, baseline.phi, self.cells(n, screened.size[n])) for n in shortlist]
+        return max((llr for llr, coefficient in fits if coefficient > 0), default=0.0)
+
+    def _screened(self, baseline: Baseline, searches: Ints, cutoff: float) -> Found:
+        counts, (slope, curvature) = baseline.counts, baseline.residuals()
+        absorbs = np.zeros(0)
+        if counts.groups:  # how readily each group's intercept takes up an excess
+            absorbs = baseline.phi**2 / (1 + baseline.phi**2 * np.bincount(counts.group, curvature, counts.groups))
+        return Found(*_screen(self.nearest, searches, self.cell, slope, curvature, counts.group, absorbs, cutoff))
+
+
+def _is_closed_form(counts: Counts) -> bool:
+    return counts.family == POISSON and not counts.groups
+
+
+@kernel
+def _screen(
+    nearest: Ints,
+    searches: Ints,
+    cell: Ints,
+    slope: Floats,
+    curvature: Floats,
+    group: Ints,
+    absorbs: Floats,
+    cutoff: float,
+) -> tuple[Floats, Floats, Ints]:
+    """O ln(O / mu) - (O - mu), with the curvature for mu and the slope for O - mu: exact for the Poisson.
+
+    Windows that cannot reach `cutoff` times the largest ratio so far are passed over.
+    """
+    llr, coefficient, size = np.zeros(len(searches)), np.zeros(len(searches)), np.zeros(len(searches), np.int64)
+    in_group = np.zeros(len(absorbs))
+    largest = 0.0
+    for s in range(len(searches)):
+        centre, first, end, most = searches[s, 0], searches[s, 1], searches[s, 2], searches[s, 3]
+        excess, mu, in_group[:] = 0.0, 0.0, 0.0
+        for n in range(most):
+            entry = nearest[centre, n]
+            for period in range(first, end):
+                c = cell[entry if entry >= 0 else ~entry, period]
+                if c >= 0:
+                    excess, mu = excess + slope[c], mu + curvature[c]
+                    if len(absorbs):
+                        mu -= absorbs[group[c]] * curvature[c] * (2 * in_group[group[c]] + curvature[c])
+                        in_group[group[c]] += curvature[c]
+            # The ratio never exceeds excess^2 / 2 mu, which spares most logarithms.
+            if entry >= 0 and excess > 1e-9 and excess * excess > 2 * mu * max(llr[s], cutoff * largest) and mu > 0:
+                gamma = math.log1p(excess / mu)
+                if (mu + excess) * gamma - excess > llr[s] + 1e-12:
+                    llr[s], coefficient[s], size[s] = (mu + excess) * gamma - excess, gamma, n + 1
+                    largest = max(largest, llr[s])
+    return llr, coefficient, size
+
+
+@kernel
+def _fit_all(
+    nearest: Ints, searches: Ints, cell: Ints, slope: Floats, counts: Counts, eta: Floats, phi: float
+) -> tuple[Floats, Floats, Ints]:
+    llr, coefficient, size = np.zeros(len(searches)), np.zeros(len(searches)), np.zeros(len(searches), np.int64)
+    cells = np.empty(len(eta), np.int64)
+    for s in range(len(searches)):
+        found, excess = 0, 0.0
+        for n in range(searches[s, 3]):
+            entry = nearest[searches[s, 0], n]
+            for c in cell[entry if entry >= 0 else ~entry, searches[s, 1] : searches[s, 2]]:
+                if c >= 0:
+                    cells[found], excess, found = c, excess + slope[c], found + 1
+            if entry >= 0 and excess > 1e-9:
+                ratio, gamma = fit_term(counts, eta, phi, cells[:found])
+                if gamma > 0 and ratio > llr[s] + 1e-9:
+                    llr[s], coefficient[s], size[s] = ratio, gamma, n + 1
+    return llr, coefficient, size
