@@ -9,9 +9,9 @@ import numpy as np
 
 from benchmarks import null_studies
 from benchmarks.harness import main, table
-from benchmarks.null_studies import CASE_CONTROL, Alarms
+from benchmarks.null_studies import AREAS, CASE_CONTROL, Alarms
 
-GEOGRAPHIES, STUDIES_OF_EACH, PERMUTATIONS = 20, 50, 999
+GEOGRAPHIES, STUDIES_OF_EACH = 20, 50
 
 Source = Callable[[str, int, int, int], Iterator[Alarms]]
 
@@ -21,17 +21,27 @@ def rates(studies: Iterable[Alarms]) -> Alarms:
     return {name: float(np.mean([alarms[name] for alarms in listed])) for name in listed[0]}
 
 
-def _one_geography(source: Source, scenario: str, geography: int) -> Alarms:
-    return rates(source(scenario, geography, STUDIES_OF_EACH, PERMUTATIONS))
+def _one_geography(source: Source, permutations: int, scenario: str, geography: int) -> Alarms:
+    return rates(source(scenario, geography, STUDIES_OF_EACH, permutations))
 
 
-def _report(source: Source, scenarios: Iterable[str], folder: Path) -> None:
+def _report(source: Source, scenarios: Iterable[str], permutations: int, folder: Path) -> None:
     with ProcessPoolExecutor() as pool:
-        found = {s: rates(pool.map(partial(_one_geography, source, s), range(GEOGRAPHIES))) for s in scenarios}
+        found = {
+            s: rates(pool.map(partial(_one_geography, source, permutations, s), range(GEOGRAPHIES))) for s in scenarios
+        }
     procedures = dict.fromkeys(name for alarms in found.values() for name in alarms)
     rows = ([name, *(f"{100 * a[name]:.1f}" if name in a else "" for a in found.values())] for name in procedures)
     table(["% of null studies", *found], rows)
 
 
 if __name__ == "__main__":
-    main({"q": partial(_report, null_studies.q_alarms, CASE_CONTROL)})
+    # Fewer permutations test at exactly 5% all the same; Q needs 999 for Sloan's rule.
+    main(
+        {
+            "q": partial(_report, null_studies.q_alarms, CASE_CONTROL, 999),
+            "case-only": partial(_report, null_studies.case_only_alarms, ["random dates"], 199),
+            "scan": partial(_report, null_studies.scan_alarms, list(CASE_CONTROL)[:4], 99),
+            "model-scan": partial(_report, null_studies.area_alarms, AREAS, 19),
+        }
+    )

@@ -3,9 +3,11 @@
 Each generator yields, for one study after another, how often each procedure fired in it.
 """
 
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,13 +15,23 @@ import numpy as np
 import qstat_db
 from qstat_db.analyses.histories import Histories, read_case_control
 from qstat_db.analyses.installation import connect_current
+from qstat_db.analyses.interaction.inputs import build_tests, read_events
+from qstat_db.analyses.interaction.job import InteractionJob
+from qstat_db.analyses.interaction.parameters import InteractionParameters
 from qstat_db.analyses.job import Context, Job
+from qstat_db.analyses.model_scan import job as model_scan
+from qstat_db.analyses.model_scan.parameters import ModelScanParameters
 from qstat_db.analyses.parameters import CaseControlParameters
 from qstat_db.analyses.q import job as q
 from qstat_db.analyses.q.parameters import QParameters
+from qstat_db.analyses.scan import job as scan
+from qstat_db.analyses.scan.parameters import ScanParameters
+from qstat_db.analyses.vesta import job as vesta
+from qstat_db.analyses.vesta.parameters import VestaParameters
 from qstat_db.database.server import Server
 from qstat_db.progress import silent
-from qstat_db.simulation.study import Risks
+from qstat_db.simulation.study import Risks, write_files
+from qstat_db.statistics.areas.baseline import Baseline
 from qstat_db.statistics.permutations import combine
 from qstat_db.studies.revisions import Revision
 
@@ -87,3 +99,94 @@ def q_alarms(scenario: str, geography: int, studies: int, permutations: int) -> 
         alarms["Q_it, any after BY"] = local["p_adjusted"].min() <= ALPHA
         alarms["published rule of four cases"] = "cluster" in tables
         yield {name: float(value) for name, value in alarms.items()}
+
+
+def scan_alarms(scenario: str, geography: int, studies: int, permutations: int) -> Iterator[Alarms]:
+    options = {"permutations": permutations, "max_share": 0.15, "max_clusters": 1, **CASE_CONTROL[scenario][1]}
+    parameters = ScanParameters.parse(options)
+    for histories in relabelled(scenario, geography, studies, parameters):
+        clusters = results_of(scan.job_for(histories, parameters)).get("cluster", [])
+        yield {"scan": float(any(cluster["p_value"] <= ALPHA for cluster in clusters))}
+
+
+def case_only_alarms(scenario: str, geography: int, studies: int, permutations: int) -> Iterator[Alarms]:
+    """120 cases with complete histories, whose dates of diagnosis are drawn afresh in each study."""
+    revision = qstat_db.connect().simulate(
+        f"{scenario} {geography}", people=120, years=20, case_share=1, seed=geography
+    )
+    common = {"permutations": permutations, "k": [1, 5]}
+    with context_of(revision) as context:
+        of_vesta = vesta.prepare(
+            context, VestaParameters.parse(common | {"induction": "1y:3y:1y", "latency": "2y:8y:2y"})
+        )
+        parameters = InteractionParameters.parse(common | {"distance": [5e3, 2e4], "days": [60, 240]})
+        events, histories = read_events(context, parameters)
+        rng = np.random.default_rng(geography)
+        first, end = events.day.min(), events.day.max()
+        for _ in range(studies):
+            seeded = replace(context, seed=int(rng.integers(2**31)), warnings=[])
+            diagnoses = replace(of_vesta.grid.diagnoses, value=rng.integers(first, end, 120, np.int32))
+            (cells,) = results_of(replace(of_vesta, context=seeded, grid=replace(of_vesta.grid, diagnoses=diagnoses)))[
+                "vesta_global"
+            ]
+            alarms = {"Vesta, each cell": np.mean(cells["p_value"] <= ALPHA)}
+            alarms["Vesta, adjusted over 24 cells"] = cells["p_adjusted"].min() <= ALPHA
+            alarms["Vesta's pairs, adjusted over 24 cells"] = cells["pairs_p_adjusted"].min() <= ALPHA
+            alarms["Vesta, any cell unadjusted, as published"] = cells["p_value"].min() <= ALPHA
+            drawn = replace(events, day=rng.integers(first, end, len(events), np.int32))
+            job = InteractionJob(seeded, parameters, drawn, build_tests(drawn, histories, parameters))
+            rows = results_of(job)["interaction_test"]
+            for test in dict.fromkeys(job.names):
+                own = [row for row in rows if row["test"] == test]
+                alarms[f"`{test}`, each test"] = np.mean([row["p_value"] <= ALPHA for row in own])
+                if len(own) > 1:
+                    alarms[f"`{test}`, adjusted over {len(own)} settings"] = (
+                        min(row["p_adjusted"] for row in own) <= ALPHA
+                    )
+            yield {name: float(value) for name, value in alarms.items()}
+
+
+# The model that is fitted, and the true counts given their Poisson means and the areas' districts.
+AREAS: dict[str, tuple[dict[str, Any], Callable[..., Any]]] = {
+    "poisson": ({}, lambda rng, mean, district: rng.poisson(mean)),
+    "binomial": ({"family": "binomial"}, lambda rng, mean, district: rng.binomial(50, mean / (mean + 50))),
+    "negbin": ({"family": "negbin"}, lambda rng, mean, district: rng.poisson(mean * rng.gamma(4, 1 / 4, len(mean)))),
+    "zip": ({"family": "zip"}, lambda rng, mean, district: rng.poisson(mean) * (rng.random(len(mean)) > 0.2)),
+    "random intercept": (
+        {"random_intercept": "district"},
+        lambda rng, mean, district: rng.poisson(mean * rng.lognormal(0, 0.4, 12)[district]),
+    ),
+    "poisson, overdispersed": ({}, lambda rng, mean, district: rng.poisson(mean * rng.gamma(4, 1 / 4, len(mean)))),
+}
+
+
+def area_alarms(scenario: str, geography: int, studies: int, permutations: int) -> Iterator[Alarms]:
+    """48 areas in 12 districts, with one covariate."""
+    rng, (options, draw) = np.random.default_rng([geography, list(AREAS).index(scenario)]), AREAS[scenario]
+    x, y, income = rng.random((3, 48))
+    expected = rng.uniform(2, 8, 48)
+    district = 4 * (3 * x).astype(int) + (4 * y).astype(int)
+    columns = {"id": range(48), "x": x * 1e5, "y": y * 1e5, "observed": expected.round(), "expected": expected}
+    columns |= {"population": [50] * 48, "income": income, "district": district}
+    with tempfile.TemporaryDirectory() as folder:
+        (path,) = write_files(
+            {"areas": {name: np.array(values) for name, values in columns.items()}}, Path(folder)
+        ).values()
+        revision = qstat_db.connect().load(f"{scenario} {geography}", areas=path)
+    with context_of(revision) as context:
+        job = model_scan.prepare(
+            context, ModelScanParameters.parse({"formula": "income", "permutations": permutations, **options})
+        )
+        ids = job.areas.numbers("id").astype(int)
+        mean = np.exp(job.baseline.model.offset + 0.5 * income[ids]) * (50 if scenario == "binomial" else 1)
+        for _ in range(studies):
+            counts = job.baseline.counts._replace(y=draw(rng, mean, district[ids]).astype(float))
+            seeded = replace(context, seed=int(rng.integers(2**31)), warnings=[])
+            clusters = results_of(replace(job, context=seeded, baseline=Baseline.fit(job.baseline.model, counts))).get(
+                "cluster", []
+            )
+            yield {
+                "Monte Carlo": float(any(cluster["p_adjusted"] <= ALPHA for cluster in clusters)),
+                "Bonferroni, as published": float(any(cluster["p_value"] * 48 <= ALPHA for cluster in clusters)),
+                "chi-squared alone, as published": float(bool(clusters)),
+            }

@@ -75,7 +75,7 @@ begin
         select coalesce(jsonb_object_agg(rtrim(replace(key, '-', '_'), '_'), value), '{}')
         from jsonb_each(parameters) where value not in ('null', '[]')
     );
-    select min(format('%s %s', name, found)) into fault
+    select min(format('%s %s', name, reason)) into fault
     from (select * from qstat_data.parameter as known where known.analysis = analysis) as spec
     full join jsonb_each(parameters) as given (name, value) using (name),
     lateral (
@@ -90,8 +90,8 @@ begin
                 where known.analysis = analysis and known.name = spec.name
             )
         end
-    ) as checked (found)
-    where found is not null;
+    ) as checked (reason)
+    where reason is not null;
     if fault is not null then
         raise exception '%', fault using hint = 'qstat.parameter lists what each analysis takes.';
     end if;

@@ -20,3 +20,16 @@ def test_q_statistics_hold_their_level(db, scenario):
 
 def test_the_published_weight_scheme_does_not(db):
     assert rates(null_studies.q_alarms("confounded, published weights", 0, 40, 99))["Q"] > 0.25
+
+
+@pytest.mark.parametrize(
+    ("alarms", "scenario"),
+    [
+        (null_studies.case_only_alarms, "random dates"),
+        (null_studies.scan_alarms, "confounded, `--weights`"),
+        (null_studies.area_alarms, "poisson"),
+    ],
+)
+def test_the_other_analyses_hold_their_level(db, alarms, scenario):
+    found = rates(alarms(scenario, 0, STUDIES, 99))
+    assert 0.01 < max(rate for name, rate in found.items() if "published" not in name) <= TOO_MANY

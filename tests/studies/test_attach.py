@@ -1,5 +1,6 @@
 """Studies over a registry's own tables, by an account that may only read them."""
 
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import psycopg
@@ -87,8 +88,6 @@ def test_faults_in_a_table_name_the_id_and_fail_the_run(owner, guest):
 
 
 def test_tables_are_read_as_they_stood_at_one_moment(owner, guest, empty_url):
-    from concurrent.futures import ThreadPoolExecutor
-
     with ThreadPoolExecutor(1) as pool, closing(psycopg.connect(empty_url, autocommit=True)) as watcher:
         with owner.transaction():
             owner.execute("lock plants")  # the last table to be read

@@ -19,12 +19,13 @@ def accounts(empty_url):
     owner = qstat_db.connect(empty_url)
     owner.upgrade()
     roles = {
-        "ann": "qstat_admin",
-        "bo": "qstat_analyst",
-        "cy": "qstat_analyst",
-        "di": "qstat_reader",
-        "ed": "pg_signal_backend",
+        "an_admin": "qstat_admin",
+        "an_analyst": "qstat_analyst",
+        "a_colleague": "qstat_analyst",
+        "a_reader": "qstat_reader",
+        "a_stranger": "public_only",
     }
+    owner.sql("do $$ begin create role public_only; exception when duplicate_object then null; end $$")
     for login, role in roles.items():
         owner.sql(f"do $$ begin create role {login} login; exception when duplicate_object then null; end $$")
         owner.sql(f"grant {role} to {login}")
@@ -83,7 +84,7 @@ def test_a_reader_sees_summaries_and_no_person_or_place(accounts, tmp_path):
     assert [path.name for path in reader.export(scan.run_id, output=tmp_path)] == ["cluster_summary.csv"]
     readable = owner.sql(
         "select oid::regclass::text as name from pg_class where relnamespace::regnamespace::text like 'qstat%' "
-        "and has_any_column_privilege('di', oid, 'select') and relkind <> 'i'"
+        "and has_any_column_privilege('a_reader', oid, 'select') and relkind <> 'i'"
     )
     assert len(readable) > 10
     for view in readable:
@@ -92,8 +93,8 @@ def test_a_reader_sees_summaries_and_no_person_or_place(accounts, tmp_path):
         assert "secret" not in str(rows)
         assert "76543" not in str(rows)
     functions = (
-        "select proname from pg_proc where has_function_privilege('di', oid, 'execute') and "
-        "has_schema_privilege('di', pronamespace, 'usage') and pronamespace::regnamespace::text like 'qstat%'"
+        "select proname from pg_proc where has_function_privilege('a_reader', oid, 'execute') and "
+        "has_schema_privilege('a_reader', pronamespace, 'usage') and pronamespace::regnamespace::text like 'qstat%'"
     )
     assert not owner.sql(functions)
     refused(reader.run, "q", "s")
@@ -108,14 +109,16 @@ def test_a_worker_reads_only_what_the_attacher_may(accounts):
         "create table shown as select n as id, n as x, 0 as y, date '2000-01-01' + n as date from "
         "generate_series(1, 5) as n"
     )
-    owner.sql("create table hidden as select id + 100 as id, x, y, date from shown; grant select on shown to bo")
+    owner.sql(
+        "create table hidden as select id + 100 as id, x, y, date from shown; grant select on shown to an_analyst"
+    )
     analyst.attach("s", events="shown")
     analyst.sql(
         """update qstat_data.study set attachment = jsonb_set(attachment, '{relations,events}', '"public.hidden"')"""
     )
     run = analyst.run("interaction", "s", detach=True)
     owner.worker(until_idle=True)
-    assert "bo, who attached this study, may not read public.hidden" in analyst.show(run).error
+    assert "an_analyst, who attached this study, may not read public.hidden" in analyst.show(run).error
 
 
 def test_definer_functions_pin_their_search_path(db):

@@ -13,11 +13,13 @@ from qstat_db.database import locks
 TABLES = """
 select setseed(0.5);
 create table people as select n as id, random() < 0.3 as is_case from generate_series(1, 600) as n;
-create table homes as select id, daterange('2020-01-01', '2021-01-01') as period, 1e4 * random() as x, 1e4 * random() as y from people;
+create table homes as
+select id, daterange('2020-01-01', '2021-01-01') as period, 1e4 * random() as x, 1e4 * random() as y from people;
 """
 OUTBREAK = """
 insert into people select n, true from generate_series(1001, 1020) as n;
-insert into homes select n, '[2020-01-01,2021-01-01)', 5000 + n % 5, 5000 + n / 5.0 from generate_series(1001, 1020) as n;
+insert into homes
+select n, '[2020-01-01,2021-01-01)', 5000 + n % 5, 5000 + n / 5.0 from generate_series(1001, 1020) as n;
 """
 
 

@@ -95,15 +95,26 @@ class Areas:
         design = np.column_stack(list(columns.values()))
         if (repeat := first_repeat(design)) is not None:
             raise QstatError(f"{list(columns)[repeat]} is constant, or follows from the other terms. Leave it out.")
-        levels, group = np.unique(self.texts(parameters.random_intercept or "id"), return_inverse=True)
-        if parameters.random_intercept and len(levels) < 2:
-            raise QstatError(f"{parameters.random_intercept} has one value, and a random intercept needs several.")
-        groups = len(levels) if parameters.random_intercept else 0
+        group, groups = self._groups(parameters.random_intercept)
         return (
             list(columns),
             Model.of(design, offset),
             Counts(FAMILIES.index(parameters.family), y, trials, group, groups),
         )
+
+    def _groups(self, column: str | None) -> tuple[Ints, int]:
+        if column is None:
+            return np.zeros(self.live.sum(), np.int64), 0
+        name = covariate_named(column, list(self.rows[0]))
+        values = [row[name] for row, live in zip(self.rows, self.live, strict=True) if live]
+        if lacking := values.count(None):
+            self.context.warnings.append(
+                f"{name} is missing in {count(lacking, 'row')}, which together form one group."
+            )
+        levels, group = np.unique([str(value) for value in values], return_inverse=True)
+        if len(levels) < 2:
+            raise QstatError(f"{name} has one value, and a random intercept needs several. Choose another column.")
+        return group, len(levels)
 
     def _factor(self, factor: Factor) -> dict[str, Floats]:
         if factor.transform in (None, "C"):

@@ -1,0 +1,73 @@
+"""How often real clusters are found: `python -m benchmarks.power [SECTION]...`"""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import qstat_db
+from benchmarks.harness import main, table
+from qstat_db.simulation.events import SIDE, separate_sources
+from qstat_db.simulation.options import SimulationOptions
+from qstat_db.statistics.interaction.directed_path import DirectedPath
+from qstat_db.statistics.interaction.events import Events
+from qstat_db.statistics.interaction.jacquez import Jacquez
+from qstat_db.statistics.interaction.knox import Knox
+from qstat_db.statistics.interaction.mantel import Mantel
+from qstat_db.statistics.permutations import dealt_out, p_against
+
+CLUSTERS: dict[str, dict[str, Any]] = {
+    "brief": {"cluster_size": [50, 70]},
+    "lasting": {"cluster_size": [70, 100], "cluster_duration": "8y"},
+}
+
+
+def scans(folder: Path) -> None:
+    """On the Danish-size study, at a random place. Only the last row is told the date."""
+    database = qstat_db.connect()
+    database.simulate("danish", people=6594)
+    procedures: dict[str, tuple[str, dict[str, Any]]] = {
+        "Sloan's rule": ("Sloan's rule", {"analysis": "q"}),
+        "Q_i with max-T": ("subjects (maxt)", {"analysis": "q"}),
+        "`scan`": ("scan", {}),
+        "`scan --max-share 0.02 --min-size 25`": ("scan", {"max_share": 0.02, "min_size": 25}),
+        "the same, `--every 3m`": ("scan", {"max_share": 0.02, "min_size": 25, "every": "3m"}),
+        "the same, `--every 2y --span 8y`": ("scan", {"max_share": 0.007, "min_size": 25, "every": "2y", "span": "8y"}),
+        "`scan --at` the date": ("scan", {"at": "1987-07-01", "cluster_date": "1987-07-01"}),
+    }
+    rows, runs = [], {}
+    for name, (procedure, options) in procedures.items():
+        rates = {}
+        for kind, planting in CLUSTERS.items():
+            asked = {"analysis": "scan", "replicates": 400, "seed": 1} | planting | options
+            runs[str(asked)] = runs.get(str(asked)) or database.power("danish", **asked).rows("power")
+            rates |= {(kind, r["cluster_size"]): r["rate"] for r in runs[str(asked)] if r["procedure"] == procedure}
+        del rates["lasting", 0]
+        rows.append([name, *(f"{100 * rates[key]:.0f}" for key in sorted(rates))])
+    table(["% of 400 studies", *(f"{kind}, {size}" if size else "no cluster" for kind, size in sorted(rates))], rows)
+
+
+def gear(folder: Path) -> None:
+    """A few cells of Gear's comparison, with his 500 data sets and 499 permutations."""
+    rng, rows = np.random.default_rng(1), []
+    for n, size, spread, interval in ((100, 5, 0.2, 0.2), (100, 5, 0.1, 0.1), (100, 5, 0.01, 0.2), (250, 10, 0.2, 0.2)):
+        options = SimulationOptions(people=n, source_size=size, source_spread=spread, source_interval=interval)
+        p = np.array([_p_values(rng, separate_sources(rng, options)) for _ in range(500)])
+        cells = (f"{100 * np.mean(own <= 0.05):.0f} ({own.mean():.2f})" for own in p.T)
+        rows.append([f"{n}, {size}, {spread}, {interval}", *cells])
+    table(["n, λ, δ, τ: power in % (mean p)", "DP", "Knox", "Mantel", "Jacquez, k 5"], rows)
+
+
+def _p_values(rng: np.random.Generator, cube: np.ndarray) -> list[float]:
+    position, n = cube * [SIDE, SIDE, 0], len(cube)
+    events = Events(position, (cube[:, 2] * 200_000).astype(np.int32), np.arange(n, dtype=np.int32))
+    apart = np.linalg.norm(position[:, None] - position, axis=2)
+    one, other = np.triu_indices(n, 1)
+    knox = Knox.of(events, one, other, apart[one, other], (), ())
+    tests = (DirectedPath(events), knox, Mantel(events, 0.1, 0.1), Jacquez.of(events, apart.argsort()[:, 1:6], (5,)))
+    dealt = np.vstack([events.own, dealt_out(rng, n, 499)])
+    return [float(p_against(scores[0], scores[1:])) for scores in (test.scores(dealt)[0] for test in tests)]
+
+
+if __name__ == "__main__":
+    main({"scans": scans, "gear": gear})
