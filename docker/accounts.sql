@@ -5,5 +5,5 @@ create extension if not exists btree_gist;
 create role qstat_reader;
 create role qstat_analyst;
 create role qstat_admin;
-create role qstat login password :'password' in role qstat_admin;
+create role qstat_worker login password :'password' in role qstat_admin;
 grant create on database registry to qstat_admin;

@@ -7,8 +7,8 @@ x-qstat: &qstat
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   environment:
-    QSTAT_DB: postgresql://qstat@db/registry
-    PGPASSWORD: ${QSTAT_PASSWORD:?choose a password for the qstat account}
+    QSTAT_DB: postgresql://qstat_worker@db/registry
+    PGPASSWORD: ${QSTAT_PASSWORD:?choose a password for the workers}
 
 services:
   db:
@@ -18,7 +18,7 @@ services:
     environment:
       POSTGRES_DB: registry
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?choose a password for the superuser}
-      QSTAT_PASSWORD: ${QSTAT_PASSWORD:?choose a password for the qstat account}
+      QSTAT_PASSWORD: ${QSTAT_PASSWORD:?choose a password for the workers}
     ports:
       - 127.0.0.1:5432:5432
     volumes:

@@ -75,6 +75,7 @@ begin
         from pg_attribute join pg_class on oid = attrelid
         where relnamespace = 'qstat_data'::regnamespace and relkind = 'r' and relname = any(tables)
             and attname ~ '^(k|is_case|(run|revision|set)_id|(subject|place|owner|area)_no)$'
+            and pg_relation_size(attrelid) > 0
         group by attrelid
     loop
         execute format('analyze (skip_locked) %s (%s)', target.name, target.keys);

@@ -127,7 +127,7 @@ begin
     insert into qstat_data.focus_site
     select
         revision, row_number() over (order by id, first_day) - 1, owner_no,
-        qstat_data.dates('calendar', first_day, nullif(end_day, 262143)), st_setsrid(st_point(x, y), srid), emission
+        qstat_data.dates('calendar', first_day, nullif(end_day, 262143)), st_point(x, y, srid), emission
     from pg_temp.typed_place join pg_temp.owner using (id)
     where source = 'foci' and is_focus;
 
@@ -135,7 +135,7 @@ begin
     insert into qstat_data.residence
     select
         revision, row_number() over (order by id, first_day) - 1, owner_no,
-        qstat_data.dates('calendar', first_day, nullif(end_day, 262143)), st_setsrid(st_point(x, y), srid)
+        qstat_data.dates('calendar', first_day, nullif(end_day, 262143)), st_point(x, y, srid)
     from pg_temp.typed_place join pg_temp.owner using (id)
     where source <> 'foci' and not is_focus;
 end $$;

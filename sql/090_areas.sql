@@ -95,7 +95,7 @@ begin
     insert into qstat_data.area
     select
         revision, row_number() over (order by qstat_data.lot(id)) - 1, id,
-        st_setsrid(st_point(x, y), srid), st_setsrid(shape::geometry, srid)
+        st_point(x, y, srid), st_setsrid(shape::geometry, srid)
     from (select distinct on (id) * from pg_temp.typed_area order by id, first_day) as first_rows;
 
     insert into qstat_data.area_count

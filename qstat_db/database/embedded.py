@@ -59,7 +59,7 @@ class Cluster:
 
     @property
     def url(self) -> str:
-        return f"postgresql://qstat@/postgres?host={quote(str(self.socket_folder))}&port=5432"
+        return f"postgresql://postgres@/postgres?host={quote(str(self.socket_folder))}&port=5432"
 
     @property
     def exists(self) -> bool:
@@ -132,7 +132,7 @@ class Cluster:
         # Built aside and renamed, so that an interruption leaves no half-made cluster.
         fresh = self.folder / "data.new"
         shutil.rmtree(fresh, ignore_errors=True)
-        options = ["--username=qstat", "--auth=trust", "--encoding=UTF8", "--locale=C"]
+        options = ["--username=postgres", "--auth=trust", "--encoding=UTF8", "--locale=C"]
         made = _execute(inside, find_binaries() / "initdb", "-D", inside / fresh.name, *options)
         if made.returncode:
             raise QstatError(f"Could not create the embedded database in {self.folder}: {made.stderr.strip()}")

@@ -29,7 +29,7 @@ select
 from (
     select owner_no, place_no, spells from qstat_data.spell_pack
     where set_id = %s and is_focus = %s and owner_no >= %s and owner_no < %s
-    order by owner_no
+    order by owner_no, place_no, spells[1]  -- a fixed order, so that sums of fractions are the same to the last digit
 ) as packs
 having count(*) > 0
 """

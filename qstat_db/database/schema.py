@@ -49,7 +49,7 @@ def refuse(found: State) -> QstatError:
 
 
 def update_statistics(connection: Connection, tables: Iterable[str]) -> None:
-    """Call this after the transaction that wrote to the tables, since it takes locks of its own."""
+    """It takes locks of its own, so call it after the transaction that wrote, unless nothing else can be running."""
     connection.execute("select qstat_data.update_statistics(%s)", [list(tables)])
 
 

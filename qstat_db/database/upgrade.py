@@ -94,6 +94,8 @@ def _apply_sql(connection: Connection, parameters: list[dict[str, Any]]) -> None
     )
     connection.execute("delete from qstat_data.installation")
     connection.execute("insert into qstat_data.installation values (%s, %s)", [VERSION, schema.digest()])
+    tables = connection.execute("select tablename from pg_tables where schemaname = 'qstat_data'").fetchall()
+    schema.update_statistics(connection, (table for (table,) in tables))  # a restored database has none
 
 
 def uninstall(server: Server) -> None:

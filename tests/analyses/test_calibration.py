@@ -1,5 +1,7 @@
 """A quick, seeded version of the calibration benchmark."""
 
+from itertools import chain
+
 import pytest
 
 from benchmarks import null_studies
@@ -19,7 +21,8 @@ def test_q_statistics_hold_their_level(db, scenario):
 
 
 def test_the_published_weight_scheme_does_not(db):
-    assert rates(null_studies.q_alarms("confounded, published weights", 0, 40, 99))["Q"] > 0.25
+    studies = (null_studies.q_alarms("confounded, published weights", geography, 25, 99) for geography in range(4))
+    assert rates(chain(*studies))["Q"] > 0.25
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from scipy.optimize import brentq
+from scipy.stats import poisson
 
 from qstat_db import DataError, ParameterError, QstatError
 from qstat_db.analyses.model_scan.formula import parse_formula
@@ -59,11 +61,20 @@ def test_overlaps_and_small_clusters_can_be_removed(scan):
     assert [row["size"] for row in clusters_of(scan("new_mexico", **slim, min_size=3))] == [3, 12, 3]
 
 
-def test_a_random_intercept_gives_the_likelihood_ratios_of_lme4(scan):
+def test_a_random_intercept_gives_the_likelihood_ratios_of_lme4(scan, reference):
     run = scan("ny8", **NY8, random_intercept="AREANAME", permutations=19)
     ((fit,), (intercept,)) = run.rows("model_fit"), run.rows("model_term")
-    found = (fit["log_likelihood"], intercept["estimate"], fit["intercept_sd"])
-    assert found == pytest.approx((-503.39335, -0.240959, 0.459416), abs=1e-3)
+    assert (intercept["estimate"], fit["intercept_sd"]) == pytest.approx((-0.240959, 0.459416), abs=1e-3)
+    # lme4 prints -503.39335. Laplace's formula at lme4's own estimates, written out, gives 0.002 more.
+    areas, laplace = read_csv(reference / "areas" / "ny8.csv"), 0
+    for town in {row["AREANAME"] for row in areas}:
+        y, e = np.array([(row["observed"], row["expected"]) for row in areas if row["AREANAME"] == town], float).T
+        mean = e * np.exp(-0.240959)
+        mode = brentq(lambda u, y=y, mean=mean: y.sum() - mean.sum() * np.exp(u) - u / 0.459416**2, -5, 5)
+        curvature = 1 + 0.459416**2 * mean.sum() * np.exp(mode)
+        laplace += poisson.logpmf(y, mean * np.exp(mode)).sum() - (mode / 0.459416) ** 2 / 2 - np.log(curvature) / 2
+    assert fit["log_likelihood"] == pytest.approx(laplace, abs=1e-4)
+    assert fit["log_likelihood"] == pytest.approx(-503.39335, rel=1e-5)
     rows = [(row["size"], row["statistic"], row["risk"]) for row in clusters_of(run)]
     assert np.array(rows) == pytest.approx(
         np.array([(9, 7.78016, 0.74075), (39, 6.44131, 0.56114), (24, 2.91813, 0.50243)]), abs=1e-3

@@ -49,7 +49,7 @@ def owner(empty_url):
 
 @pytest.fixture
 def guest(owner, empty_url):
-    registry = qstat_db.connect(empty_url.replace("//qstat@", "//guest@"))
+    registry = qstat_db.connect(empty_url.replace("//postgres@", "//guest@"))
     registry.upgrade()
     return registry
 

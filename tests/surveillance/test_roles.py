@@ -29,7 +29,7 @@ def accounts(empty_url):
     for login, role in roles.items():
         owner.sql(f"do $$ begin create role {login} login; exception when duplicate_object then null; end $$")
         owner.sql(f"grant {role} to {login}")
-    return owner, *(qstat_db.connect(empty_url.replace("//qstat@", f"//{login}@")) for login in roles)
+    return owner, *(qstat_db.connect(empty_url.replace("//postgres@", f"//{login}@")) for login in roles)
 
 
 def refused(action, *arguments, **options):
@@ -132,7 +132,7 @@ def test_where_roles_cannot_be_created_the_statements_are_given(qstat, tmp_path)
     try:
         with closing(psycopg.connect(server.url, autocommit=True)) as superuser:
             superuser.execute("create role guest login; grant create on database postgres to guest")
-            guest = os.environ | {"QSTAT_DB": server.url.replace("//qstat@", "//guest@")}
+            guest = os.environ | {"QSTAT_DB": server.url.replace("//postgres@", "//guest@")}
             assert "create extension postgis;" in qstat("db", "upgrade", env=guest, code=1).stderr
             superuser.execute("create extension postgis")
             superuser.execute(qstat("db", "upgrade", env=guest).stderr.split("`")[1])
