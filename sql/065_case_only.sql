@@ -50,7 +50,8 @@ select
 from qstat_data.vesta_focus as result
 inner join qstat_data.run on result.run_id = run.run_id
 inner join qstat_data.focus on run.revision_id = focus.revision_id and result.focus_no = focus.focus_no;
-comment on view qstat.vesta_focus is 'Equation 14: the days of trace of each focus''s nearest cases, times its emission.';
+comment on view qstat.vesta_focus is
+'Equation 14: the days of trace of each focus''s nearest cases, times its emission.';
 
 create or replace view qstat.janus_local as
 select

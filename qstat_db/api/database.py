@@ -12,13 +12,14 @@ from psycopg.types.json import Jsonb
 
 from qstat_db.analyses.installation import connect_current, install
 from qstat_db.analyses.registry import analysis_named
+from qstat_db.analyses.run import Run, read_run, read_runs
 from qstat_db.api.export import export
-from qstat_db.api.run import Run, read_run, read_runs
 from qstat_db.database import schema
 from qstat_db.database.server import Connection, Server, explained, one
 from qstat_db.errors import ParameterError, QstatError
 from qstat_db.files.layout import LAYOUTS
 from qstat_db.progress import Progress, silent
+from qstat_db.report.options import ReportOptions
 from qstat_db.simulation.options import SimulationOptions
 from qstat_db.studies import attach, load, removal
 from qstat_db.studies.options import AttachOptions, LoadOptions, PruneOptions
@@ -155,9 +156,8 @@ class Database:
         parsed = chosen.parameters.parse(parameters)
         with self._connected() as connection:
             if detach:
-                run_id = one(connection, "select qstat.submit(%s, %s, %s)", [analysis, study, Jsonb(parsed.as_json())])[
-                    0
-                ]
+                values = [analysis, study, Jsonb(parsed.as_json())]
+                (run_id,) = one(connection, "select qstat.submit(%s, %s, %s)", values)
             else:
                 from qstat_db.analyses.pipeline import run_here
 
@@ -209,6 +209,15 @@ class Database:
         """Write a run's results to a folder, or one view to a .csv or .geojson file. Returns the files."""
         with self._connected() as connection:
             return export(connection, read_run(self._server, connection, run), Path(output), view)
+
+    def report(self, run: Run | int, *, output: File, boundaries: File | None = None, **options: Any) -> Path:
+        """Write a run as one HTML page. Takes `public` and `smallest_count`. Returns the file."""
+        from qstat_db.report.page import write_report
+
+        parsed, outlines = ReportOptions.parse(options), None if boundaries is None else Path(boundaries)
+        with self._connected() as connection:
+            write_report(connection, read_run(self._server, connection, run), Path(output), outlines, parsed)
+        return Path(output)
 
     def runs(self, study: str | None = None) -> list[Run]:
         with self._connected() as connection:

@@ -8,7 +8,7 @@ from typing import Any
 from psycopg import sql
 from psycopg.rows import tuple_row
 
-from qstat_db.api.run import Run
+from qstat_db.analyses.run import Run
 from qstat_db.database.server import Connection, one
 from qstat_db.errors import ParameterError
 from qstat_db.files.writer import replacing, write_csv

@@ -14,8 +14,9 @@ order by p_adjusted, q_case_years - expected_case_years desc limit 5"""
 
 
 @click.command()
+@click.option("--output", default="qstat-demo.html", show_default=True, metavar="FILE", help="The report to write.")
 @db_option
-def demo() -> None:
+def demo(output: str) -> None:
     """Simulate a study with a planted cluster, analyse it, and show what was found."""
     say(
         "Simulating 1,500 people over 20 years. In 1981 the 80 who live nearest focus F0 are mostly cases.",
@@ -31,6 +32,7 @@ def demo() -> None:
     query = _QUERY.format(run_id=found.run_id)
     say("", "The results are in SQL. The cases who lived most among cases:", "", query, "")
     show_table(*opened.sql_text(query))
+    say("", f"Open the scan's report in a browser: {opened.report(scan, output=output).resolve()}")
 
 
 COMMANDS = [demo]

@@ -1,9 +1,12 @@
 """Commands that get results out."""
 
+from typing import Any
+
 import click
 
-from qstat_db.cli.commands import database, db_option, json_option, run_argument
+from qstat_db.cli.commands import database, db_option, json_option, options_of, run_argument
 from qstat_db.cli.output import say, show_json, show_table
+from qstat_db.report.options import ReportOptions
 
 
 @click.command()
@@ -30,4 +33,16 @@ def export(run: int, output: str, view: str | None) -> None:
         say(*map(str, opened.export(run, output=output, view=view)))
 
 
-COMMANDS = [sql, export]
+@click.command()
+@run_argument
+@click.option("--output", required=True, metavar="FILE", help="The HTML file to write.")
+@click.option("--boundaries", metavar="FILE", help="GeoJSON outlines to draw beneath the map.")
+@options_of(ReportOptions)
+@db_option
+def report(run: int, **options: Any) -> None:
+    """Write a run as one HTML page, which never uses the network."""
+    with database() as opened:
+        say(str(opened.report(run, **options)))
+
+
+COMMANDS = [sql, export, report]

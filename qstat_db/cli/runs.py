@@ -11,7 +11,7 @@ from qstat_db.cli.commands import database, db_option, json_option, options_of, 
 from qstat_db.cli.output import say, show_json, show_records, warn
 
 if TYPE_CHECKING:
-    from qstat_db.api.run import Run
+    from qstat_db.analyses.run import Run
 
 
 def show_run(run: Run, as_json: bool = False) -> None:

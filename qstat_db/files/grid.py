@@ -57,6 +57,11 @@ def grids(path: Path, encoding: str | None) -> list[Grid]:
     return [Grid(partial(_delimited, content, mark), None, mark, guessed) for mark in ",;\t|"]
 
 
+def read_text(path: Path) -> str:
+    """A file that is no table, in whatever encoding it was saved."""
+    return _decoded(_content(path), None)[0].lstrip("\ufeff")
+
+
 def _content(path: Path) -> bytes:
     too_large = Unreadable(f"is larger than {limits.FILE_BYTES // 10**6} MB. Import it and use `qstat attach`.")
     try:

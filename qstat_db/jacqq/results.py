@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from qstat_db.analyses.run import Run
 from qstat_db.api.database import Database, File
-from qstat_db.api.run import Run
 from qstat_db.jacqq import files
 from qstat_db.statistics.corrections import adjust
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize
 from scipy.stats import poisson
 
 from qstat_db import DataError, ParameterError, QstatError
@@ -61,24 +61,41 @@ def test_overlaps_and_small_clusters_can_be_removed(scan):
     assert [row["size"] for row in clusters_of(scan("new_mexico", **slim, min_size=3))] == [3, 12, 3]
 
 
-def test_a_random_intercept_gives_the_likelihood_ratios_of_lme4(scan, reference):
+def laplace(areas, shift, sd):
+    """The log-likelihood of Poisson counts with a random intercept by town, with Laplace's formula written out."""
+    y, expected = np.array([(row["observed"], row["expected"]) for row in areas], float).T
+    mean, towns, total = expected * np.exp(shift), np.array([row["AREANAME"] for row in areas]), 0
+    for own in (towns == town for town in set(towns)):
+        cases, mu = y[own].sum(), mean[own].sum()
+        mode = brentq(lambda u, cases=cases, mu=mu: cases - mu * np.exp(u) - u / sd**2, -5, 5, xtol=1e-13)
+        total += poisson.logpmf(y[own], mean[own] * np.exp(mode)).sum()
+        total -= (mode / sd) ** 2 / 2 + np.log(1 + sd**2 * mu * np.exp(mode)) / 2
+    return total
+
+
+def test_a_random_intercept_gives_the_likelihood_ratios_of_laplaces_formula_and_lme4(scan, reference):
     run = scan("ny8", **NY8, random_intercept="AREANAME", permutations=19)
-    ((fit,), (intercept,)) = run.rows("model_fit"), run.rows("model_term")
+    ((fit,), (intercept,)), clusters = (run.rows("model_fit"), run.rows("model_term")), clusters_of(run)
     assert (intercept["estimate"], fit["intercept_sd"]) == pytest.approx((-0.240959, 0.459416), abs=1e-3)
-    # lme4 prints -503.39335. Laplace's formula at lme4's own estimates, written out, gives 0.002 more.
-    areas, laplace = read_csv(reference / "areas" / "ny8.csv"), 0
-    for town in {row["AREANAME"] for row in areas}:
-        y, e = np.array([(row["observed"], row["expected"]) for row in areas if row["AREANAME"] == town], float).T
-        mean = e * np.exp(-0.240959)
-        mode = brentq(lambda u, y=y, mean=mean: y.sum() - mean.sum() * np.exp(u) - u / 0.459416**2, -5, 5)
-        curvature = 1 + 0.459416**2 * mean.sum() * np.exp(mode)
-        laplace += poisson.logpmf(y, mean * np.exp(mode)).sum() - (mode / 0.459416) ** 2 / 2 - np.log(curvature) / 2
-    assert fit["log_likelihood"] == pytest.approx(laplace, abs=1e-4)
-    assert fit["log_likelihood"] == pytest.approx(-503.39335, rel=1e-5)
-    rows = [(row["size"], row["statistic"], row["risk"]) for row in clusters_of(run)]
-    assert np.array(rows) == pytest.approx(
-        np.array([(9, 7.78016, 0.74075), (39, 6.44131, 0.56114), (24, 2.91813, 0.50243)]), abs=1e-3
-    )
+    assert [row["size"] for row in clusters] == [9, 39, 24]
+    assert [row["risk"] for row in clusters] == pytest.approx([0.74075, 0.56114, 0.50243], abs=1e-3)
+
+    areas = read_csv(reference / "areas" / "ny8.csv")
+    assert fit["log_likelihood"] == pytest.approx(laplace(areas, -0.240959, 0.459416), abs=1e-4)
+    for cluster in clusters:
+        members = {row["member_id"] for row in run.rows("cluster_member") if row["cluster_no"] == cluster["cluster_no"]}
+        inside = np.array([row["id"] in members for row in areas])
+        best = minimize(
+            lambda values, inside=inside: -laplace(areas, intercept["estimate"] + values[0] * inside, values[1]),
+            [0.5, 0.4],
+            method="Nelder-Mead",
+            options={"fatol": 1e-8},
+        )
+        assert cluster["statistic"] == pytest.approx(-best.fun - fit["log_likelihood"], abs=1e-5)
+
+    # At its own estimates lme4 prints a log-likelihood 0.002 below the formula's, so its ratios are no more exact.
+    assert fit["log_likelihood"] == pytest.approx(-503.39335, abs=0.002)
+    assert [row["statistic"] for row in clusters] == pytest.approx([7.78016, 6.44131, 2.91813], abs=0.008)
 
 
 @pytest.mark.parametrize(("formula", "scores"), [("1", (5.5755, 5.6233)), (COVARIATES, (2.0145, 2.2391))])

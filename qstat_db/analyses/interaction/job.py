@@ -7,14 +7,12 @@ from typing import Any
 import numpy as np
 
 from qstat_db.analyses.interaction.inputs import build_tests, read_events
-from qstat_db.analyses.interaction.parameters import InteractionParameters
+from qstat_db.analyses.interaction.parameters import TITLES, InteractionParameters
 from qstat_db.analyses.job import Context, Results
 from qstat_db.prose import count, p_text
 from qstat_db.statistics.interaction.events import Events, Test
 from qstat_db.statistics.kernel import Floats, Ints
 from qstat_db.statistics.permutations import Tally, block_count, dealt_block, enumerated, smallest_p, with_exact_ties
-
-_TITLES = {"dp": "Directed path", "knox": "Knox", "mantel": "Mantel", "mantel_r": "Mantel's r", "jacquez": "Jacquez"}
 
 
 def prepare(context: Context, parameters: InteractionParameters) -> "InteractionJob":
@@ -81,7 +79,7 @@ class InteractionJob:
             allowing = f", {best['p_adjusted']:.3g} allowing for {len(own)} settings" * (len(own) > 1)
             verdict = "interaction" if best["p_adjusted"] <= self.parameters.alpha else "no more than chance explains"
             lines.append(
-                f"  {_TITLES[name]}{setting}: {best['statistic']:,.6g} against {best['expected']:,.6g} expected "
+                f"  {TITLES[name]}{setting}: {best['statistic']:,.6g} against {best['expected']:,.6g} expected "
                 f"({p_text(best['p_value'])}{allowing}): {verdict}."
             )
         if any(row["p_adjusted"] <= self.parameters.alpha for row in rows):

@@ -7,6 +7,7 @@ from qstat_db.analyses.parameters import RunParameters, check_grid
 from qstat_db.options import option
 
 TESTS = ("knox", "mantel", "dp", "jacquez")
+TITLES = {"dp": "Directed path", "knox": "Knox", "mantel": "Mantel", "mantel_r": "Mantel's r", "jacquez": "Jacquez"}
 
 
 @dataclass(frozen=True)

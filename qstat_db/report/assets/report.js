@@ -1,0 +1,134 @@
+"use strict";
+// Draws the figures and the map from the page's own data.
+
+const { map, figures, colours } = JSON.parse(document.getElementById("data").textContent);
+const [BLUE, VERMILION, GREEN, , , , BLACK] = colours;
+// Buttons are listed, so that no release of Plotly can add one that uploads the chart.
+const CONFIG = {
+  responsive: true,
+  displaylogo: false,
+  modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "resetScale2d"]],
+};
+const FONT = { family: "system-ui, sans-serif", size: 13 };
+const DAY_ZERO = Date.UTC(1800, 0, 1);
+
+// By role, as qstat_data.mapped_stays numbers them. Shapes differ as well as colours.
+const ROLES = [
+  { name: "controls", marker: { color: BLUE, size: 5, symbol: "circle-open", opacity: 0.7 } },
+  { name: "cases", marker: { color: VERMILION, size: 5, opacity: 0.75 } },
+  { name: "significant cases", marker: { color: VERMILION, size: 10, symbol: "diamond", line: { color: BLACK, width: 1 } } },
+  { name: "foci", marker: { color: GREEN, size: 14, symbol: "triangle-up", line: { color: BLACK, width: 1 } }, hoverinfo: "text" },
+];
+
+function moment(day) {
+  const years = (day / 365.25).toFixed(1);
+  switch (map.time.axis) {
+    case "calendar": return new Date(DAY_ZERO + day * 864e5).toISOString().slice(0, 10);
+    case "age": return `age ${years}`;
+    case "period": return `period ${day}`;
+    default: return `${years} years before diagnosis`;
+  }
+}
+
+function peopleOn(day) {
+  const { role, first, end, x, y } = map.stays;
+  // An event lasts a day, so it is shown for a while on either side.
+  const reach = map.events ? Math.ceil((map.time.end - map.time.first) / 40) : 0;
+  const traces = ROLES.map((style) => ({ x: [], y: [], text: [], mode: "markers", hoverinfo: "skip", ...style }));
+  if (map.events) {
+    traces[0].name = "other times";
+    traces[1].name = `diagnosed within ${reach} days`;
+  }
+  for (let n = 0; n < role.length; n++) {
+    const present = first[n] - reach <= day && day < end[n] + reach;
+    if (present || map.events) {
+      const trace = traces[present ? role[n] : 0];
+      trace.x.push(x[n]);
+      trace.y.push(y[n]);
+      if (role[n] === 3) trace.text.push(map.names[n] ?? "");
+    }
+  }
+  return traces;
+}
+
+function outline(cluster, day) {
+  const lasts = !cluster.days || !map.time || (cluster.days[0] <= day && day < cluster.days[1]);
+  return {
+    x: cluster.x,
+    y: cluster.y,
+    mode: "lines",
+    name: cluster.tested ? "clusters" : "candidate clusters",
+    legendgroup: "clusters",
+    showlegend: cluster === map.clusters[0],
+    hoverinfo: "skip",
+    opacity: lasts ? 1 : 0.35,
+    line: { color: BLACK, width: lasts ? 2.5 : 1, dash: cluster.tested ? "solid" : "dash" },
+  };
+}
+
+function extent(cluster) {
+  const [x, y] = [cluster.x, cluster.y].map((values) => values.filter((value) => value !== null));
+  return [Math.min(...x), Math.min(...y), Math.max(...x), Math.max(...y)];
+}
+
+function drawMap() {
+  const element = document.getElementById("map");
+  const slider = document.getElementById("time");
+  const still = (layer, style) => (layer ? [{ ...layer, hoverinfo: "skip", showlegend: false, ...style }] : []);
+  const beneath = [
+    ...still(map.boundaries, { name: "boundaries", mode: "lines", line: { color: "#8a8a8a", width: 1 } }),
+    ...still(map.areas, { name: "areas", mode: "lines", line: { color: "#b5b5b5", width: 1 } }),
+    ...still(map.centres, { name: "centres", mode: "markers", marker: { color: BLUE, size: 4 } }),
+  ];
+  const layout = {
+    font: FONT,
+    margin: { l: 0, r: 0, t: 0, b: 0 },
+    legend: { x: 0.01, y: 0.99, bgcolor: "rgba(255, 255, 255, 0.85)", itemsizing: "constant" },
+    showlegend: true,
+    xaxis: { visible: false },
+    yaxis: { visible: false, scaleanchor: "x", scaleratio: map.stretch },
+    annotations: map.clusters.map((cluster) => {
+      const [west, , east, north] = extent(cluster);
+      return { x: (west + east) / 2, y: north, text: `${cluster.number}`, ax: 0, ay: -22, bgcolor: "#fff", arrowhead: 0 };
+    }),
+  };
+
+  function draw() {
+    const day = Number(slider?.value);
+    if (slider) document.getElementById("moment").value = moment(day);
+    const people = map.stays ? peopleOn(day) : [];
+    return Plotly.react(element, [...beneath, ...people, ...map.clusters.map((one) => outline(one, day))], layout, CONFIG);
+  }
+
+  function show([west, south, east, north], margin) {
+    const [dx, dy] = [(east - west) * margin, (north - south) * margin];
+    Object.assign(layout.xaxis, { range: [west - dx, east + dx], autorange: false });
+    Object.assign(layout.yaxis, { range: [south - dy, north + dy], autorange: false });
+    return draw();
+  }
+
+  function goTo(days) {
+    if (slider && days) slider.value = Math.floor((days[0] + days[1] - 1) / 2);
+  }
+
+  let due = false;  // a drag fires more often than the map can be drawn
+  slider?.addEventListener("input", () => {
+    if (!due) requestAnimationFrame(() => { due = false; draw(); });
+    due = true;
+  });
+  document.getElementById("whole").addEventListener("click", () => show(map.box, 0));
+  for (const button of document.querySelectorAll("[data-cluster]")) {
+    const cluster = map.clusters[button.dataset.cluster];
+    button.addEventListener("click", () => { goTo(cluster.days); show(extent(cluster), 0.8); });
+  }
+  goTo(map.clusters[0]?.days ?? (map.time && [map.time.first, map.time.end]));
+  return show(map.box, 0);
+}
+
+const drawings = [...document.querySelectorAll(".figure")].map((element, n) => {
+  const { data, layout } = figures[n];
+  const legend = innerWidth < 700 || data.length < 5 ? { orientation: "h", y: -0.25 } : {};
+  const shared = { font: FONT, height: 380, margin: { l: 60, r: 15, t: 35, b: 50 }, legend };
+  return Plotly.newPlot(element, data, { ...shared, ...layout }, CONFIG);
+});
+Promise.all([...drawings, map && drawMap()]).then(() => { document.body.dataset.drawn = "yes"; });

@@ -1,0 +1,159 @@
+"""What the map draws: homes, foci, areas, cluster outlines and the user's boundaries. The page adds the time."""
+
+import json
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qstat_db.database.arrays import read_columns
+from qstat_db.database.server import one
+from qstat_db.errors import QstatError
+from qstat_db.report.boundaries import Box, read_boundaries
+from qstat_db.report.parts import label
+from qstat_db.report.source import Source, days_of
+from qstat_db.statistics.kernel import Floats
+
+# These keep the page under 10 MB, and its slider quick.
+_MOST_PEOPLE, _MOST_ADDRESSES, _MOST_SITES, _MOST_CLUSTERS = 7_000, 50_000, 1_000, 25
+_MOST_VERTICES = 25_000  # for each of the boundaries, the areas and the clusters together
+
+_STUDY = """
+select revision_id, kind, srid, geographic, description
+from qstat_data.run join qstat_data.revision using (revision_id) where run_id = %s
+"""
+_STAYS = """
+select * from qstat_data.mapped_stays(%(run)s, %(people)s, %(addresses)s) where role <> 3 or owner_no < %(sites)s
+"""
+_AREAS = """
+select st_x(centre), st_y(centre), st_asbinary(shape) from qstat_data.area where revision_id = %s order by area_no
+"""
+_SIMPLIFIED = """
+select st_asgeojson(st_collect(st_simplify(line, %s)))
+from unnest(%s::bytea[]) as shape, st_geomfromwkb(shape) as whole, st_dump(whole) as part,
+    st_dump(case when st_dimension(part.geom) = 2 then st_boundary(part.geom) else part.geom end) as piece (path, line)
+"""
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The study's extent. Longitudes are kept within half a turn of its middle, so the date line is no edge."""
+
+    box: Box
+    meridian: float | None
+
+    @classmethod
+    def around(cls, x: Floats, y: Floats, geographic: bool) -> "Frame":
+        meridian = math.degrees(np.angle(np.exp(1j * np.radians(x)).sum())) if geographic else None
+        x = cls((0, 0, 0, 0), meridian).unwrapped(x)
+        margin = 0.04 * max(np.ptp(x), np.ptp(y)) or 1e-3
+        return cls((x.min() - margin, y.min() - margin, x.max() + margin, y.max() + margin), meridian)
+
+    @property
+    def width(self) -> float:
+        return max(self.box[2] - self.box[0], self.box[3] - self.box[1])
+
+    def unwrapped(self, x: Floats) -> Floats:
+        return x if self.meridian is None else x - 360 * np.round((x - self.meridian) / 360)
+
+    def rounded(self, values: Floats) -> list[float]:
+        listed: list[float] = values.round(5 - math.floor(math.log10(self.width))).tolist()
+        return listed
+
+
+def map_of(source: Source, boundaries: Path | None) -> dict[str, Any] | None:
+    """None where there is nothing that may be drawn. Outlines of people's clusters are centred on homes."""
+    connection, run = source.connection, source.run
+    may_read = one(connection, "select has_schema_privilege('qstat_data', 'usage')")[0]
+    if run.analysis == "power" or (source.public and not (run.analysis == "model-scan" and may_read)):
+        return None
+    study = one(connection, _STUDY, [run.run_id])
+    frame, layers = (_areas if study.kind == "areas" else _people)(source, study)
+    if boundaries:
+        west, south, east, north = frame.box
+        wide = (west - frame.width / 2, south - frame.width / 2, east + frame.width / 2, north + frame.width / 2)
+        lines = _lines(source, frame, read_boundaries(connection, boundaries, study.srid, wide), _MOST_VERTICES)
+        x, y = (np.array(values, float) for values in lines.values())
+        if not (
+            len(x) and np.nanmin(x) < east and west < np.nanmax(x) and np.nanmin(y) < north and south < np.nanmax(y)
+        ):
+            remedy = (
+                "Check the file" if study.srid else "Give it in the study's coordinates, or load the study with --srid"
+            )
+            raise QstatError(f"{boundaries} has no line or polygon near the study. {remedy}.")
+        layers["boundaries"] = lines
+    stretch = 1 / max(math.cos(math.radians((frame.box[1] + frame.box[3]) / 2)), 0.05) if study.geographic else 1
+    return layers | {"box": frame.box, "stretch": stretch, "clusters": _clusters(source, frame)}
+
+
+def _people(source: Source, study: Any) -> tuple[Frame, dict[str, Any]]:
+    connection = source.connection
+    limits = {"run": source.run.run_id, "people": _MOST_PEOPLE, "addresses": _MOST_ADDRESSES, "sites": _MOST_SITES}
+    columns = dict.fromkeys(("role", "owner", "first", "end"), "i4") | {"x": "f8", "y": "f8", "sampled": "?"}
+    role, owner, first, end, x, y, sampled = read_columns(connection, _STAYS, limits, **columns)
+    frame, is_site = Frame.around(x, y, study.geographic), role == 3
+    names = dict(
+        connection.execute("select focus_no, focus_id from qstat_data.focus where revision_id = %s", [study[0]])
+    )
+    stays = {"role": role.tolist(), "first": first.tolist(), "end": end.tolist()}
+    return frame, {
+        "stays": stays | {"x": frame.rounded(frame.unwrapped(x)), "y": frame.rounded(y)},
+        "names": {int(n): label(names[owner[n]]) for n in np.flatnonzero(is_site)[:_MOST_SITES]},
+        "events": source.run.analysis == "interaction",
+        "sampled": bool(sampled.any()),
+        "time": {"axis": source.axis, "first": int(first[~is_site].min()), "end": int(end[~is_site].max())},
+    }
+
+
+def _areas(source: Source, study: Any) -> tuple[Frame, dict[str, Any]]:
+    connection, facts = source.connection, study.description
+    *coordinates, shapes = zip(*connection.execute(_AREAS, [study.revision_id]), strict=True)
+    x, y = map(np.array, coordinates)
+    frame = Frame.around(x, y, study.geographic)
+    outlines = _lines(source, frame, [shape for shape in shapes if shape], _MOST_VERTICES)
+    if outlines["x"]:
+        east, north = (np.array([value for value in values if value is not None]) for values in outlines.values())
+        frame = Frame.around(np.append(x, east), np.append(y, north), study.geographic)
+    centres = [frame.rounded(values[:_MOST_PEOPLE]) for values in (frame.unwrapped(x), y)]
+    time = {"axis": facts["axis"], "first": facts["first_day"], "end": facts["end_day"]}
+    layers = {"areas": outlines, "centres": dict(zip("xy", centres, strict=True))}
+    return frame, layers | {"time": time if facts["periods"] > 1 else None}
+
+
+def _clusters(source: Source, frame: Frame) -> list[dict[str, Any]]:
+    """The significant ones, and Sloan's candidates. A window that is within chance gets no outline to alarm anyone."""
+    query = (
+        "select cluster_no, period, days, observed, p_adjusted, st_asbinary(geom) as shape from qstat.cluster "
+        "where run_id = %s and coalesce(p_adjusted, 0) <= %s order by cluster_no limit %s"
+    )
+    rows = source.connection.execute(query, [source.run.run_id, source.alpha, _MOST_CLUSTERS]).fetchall()
+    return [
+        {
+            "number": row.cluster_no,
+            "tested": row.p_adjusted is not None,
+            "days": days_of(row._asdict()) if row.period or row.days else None,
+            **_lines(source, frame, [row.shape], _MOST_VERTICES // len(rows)),
+        }
+        for row in rows
+        if not source.is_small(row.observed)
+    ]
+
+
+def _lines(source: Source, frame: Frame, shapes: list[bytes], most: int) -> dict[str, list[float | None]]:
+    """Outlines as one line with gaps, simplified until it has at most so many vertices."""
+    tolerance = 0.0
+    while True:
+        geojson = one(source.connection, _SIMPLIFIED, [tolerance, shapes])[0]
+        lines = [np.array(line) for line in json.loads(geojson)["coordinates"] if line] if geojson else []
+        lines = [line for line in lines if np.ptp(line, axis=0).max() > tolerance]
+        if sum(len(line) + 1 for line in lines) <= most:
+            break
+        tolerance = 3 * tolerance or frame.width / 20_000
+    x: list[float | None] = []
+    y: list[float | None] = []
+    for east, north in (line.T for line in lines):
+        x += [*frame.rounded(east + (frame.unwrapped(east[:1]) - east[0])), None]
+        y += [*frame.rounded(north), None]
+    return {"x": x, "y": y}

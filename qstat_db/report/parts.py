@@ -1,0 +1,74 @@
+"""What a page is made of. All text here is plain: the template escapes it."""
+
+import html
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+Row = dict[str, Any]
+Columns = Mapping[str, Any]  # heading: a key of the row, or a function of it
+Figure = dict[str, Any]  # as Plotly reads it
+
+# Okabe and Ito's colours, which stay apart under every common kind of colour blindness.
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7"),
+    *("#E69F00", "#56B4E9", "#000000"),
+)
+MOST_CHARTS = 6  # of one kind, where a run has one for each k
+
+
+@dataclass(frozen=True)
+class Table:
+    headings: list[str]
+    rows: list[list[str]]
+
+    @classmethod
+    def of(cls, rows: Iterable[Row], columns: Columns) -> "Table":
+        """Columns with nothing in them are left out."""
+        listed = list(rows)
+        cells = {
+            heading: [cell(row[value] if isinstance(value, str) else value(row)) for row in listed]
+            for heading, value in columns.items()
+        }
+        kept = {heading: column for heading, column in cells.items() if any(column)}
+        return cls(list(kept), [list(row) for row in zip(*kept.values(), strict=True)])
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    caption: str
+    table: Table | None = None
+    figures: list[Figure] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Account:
+    """One analysis in words and sections. `reading` says what its p-values do and do not allow."""
+
+    title: str
+    found: bool
+    headline: str
+    findings: list[str]
+    reading: list[str]
+    method: str
+    sections: list[Section]
+
+
+def cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return "" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def figure(traces: list[Figure], x: Figure, y: Figure, title: str = "", **layout: Any) -> Figure:
+    return {"data": traces, "layout": {"xaxis": x, "yaxis": y, "title": {"text": title}, **layout}}
+
+
+def axis(title: str, **settings: Any) -> Figure:
+    return {"title": {"text": title}, "automargin": True, "gridcolor": "#e8e8e8", **settings}
+
+
+def label(text: str) -> str:
+    """A study's text for a chart. Plotly would read tags in it as links and styles."""
+    return html.escape(text[:60], quote=False)

@@ -1,0 +1,41 @@
+"""Sentences that several analyses share."""
+
+from qstat_db.prose import duration
+from qstat_db.report.source import Source
+
+P_VALUES = {"p, taken singly": "p_value", "p, adjusted": "p_adjusted"}
+AXES = {"calendar": "Date", "age": "Age in years", "before-diagnosis": "Years before diagnosis"}
+
+
+def reading(source: Source, *particular: str) -> list[str]:
+    """What any p-value allows, around what is particular to this analysis."""
+    permutations = source.run.parameters["permutations"]
+    floor = f" With {permutations:,} permutations, none of theirs can be below {1 / (1 + permutations):.2g}."
+    return [
+        "A p-value says how often chance alone would give a pattern at least this strong. It is not the chance that "
+        f"a finding is false. Here p = {source.alpha:g} or less counts as significant.{floor * bool(permutations)}",
+        *particular,
+        "A cluster is not a cause. It can come from risk factors that were not allowed for, or from how the records "
+        "were gathered. It says nothing of why any one person fell ill.",
+        "Finding nothing does not show that there is nothing: small or brief clusters are often missed. Nor does any "
+        "p-value here allow for other runs on the same data.",
+    ]
+
+
+def case_control_design(source: Source) -> str:
+    asked = source.run.parameters
+    null = "equal risk"
+    if asked["weights"] or asked["adjust_for"]:
+        origin = f"a logistic regression on {', '.join(asked['adjust_for'])}" if asked["adjust_for"] else "the weights"
+        scheme = "by the published sequential scheme" if asked["weight_scheme"] == "sequential" else "exactly"
+        null = f"the risks given by {origin}, sampled {scheme}"
+    sentences = [
+        f"Whole histories were relabelled as cases and controls under {null}"
+        f"{', within matched sets' * asked['matched']}, keeping the number of cases."
+    ]
+    if asked["exposure"]:
+        latency = "their own latency" if asked["latency"] is None else duration(asked["latency"])
+        sentences.append(f"People counted only during their exposure traces, which end {latency} before diagnosis.")
+    if source.axis != "calendar":
+        sentences.append(f"Time was measured as {AXES[source.axis].lower()}.")
+    return " ".join(sentences)
