@@ -1,6 +1,9 @@
-"""Numbers as they read in a sentence."""
+"""Numbers and periods as they read in a sentence."""
 
 from collections.abc import Sequence
+from datetime import timedelta
+
+from qstat_db.limits import FIRST_DATE
 
 _PLURALS = {"focus": "foci", "person": "people", "address": "addresses", "simulated study": "simulated studies"}
 
@@ -22,3 +25,14 @@ def some(names: Sequence[str], most: int = 5) -> str:
 
 def duration(days: int) -> str:
     return f"{days / 365.25:.3g} years" if days > 548 else count(days, "day")
+
+
+def period_text(axis: str, first: int, end: int) -> str:
+    """A half-open period in words, naming its last day."""
+    if axis == "calendar":
+        return f"from {FIRST_DATE + timedelta(int(first))} to {FIRST_DATE + timedelta(int(end) - 1)}"
+    if axis == "period":
+        return f"in periods {first} to {end - 1}"
+    if axis == "age":
+        return f"from age {first / 365.25:.1f} to {end / 365.25:.1f}"
+    return f"from {end / 365.25:.1f} to {first / 365.25:.1f} years before diagnosis"

@@ -14,7 +14,8 @@ select
     expected_pairs,
     expected_case_days,
     pairs_p_value,
-    pairs_p_adjusted
+    pairs_p_adjusted,
+    z_score
 from qstat_data.vesta_global;
 comment on view qstat.vesta_global is 'Equations 7 to 10, for each cell. Adjusted over all cells and k.';
 

@@ -86,7 +86,7 @@ def upgrade() -> None:
     )
     cell = "k induction_days latency_days"
     sums = f"pairs case_days expected_case_days {p} pairs_p_value"
-    results("vesta_global", integers=cell, doubles=f"{sums} expected_pairs pairs_p_adjusted")
+    results("vesta_global", integers=cell, doubles=f"{sums} expected_pairs pairs_p_adjusted z_score")
     results("vesta_subject", integers=f"{cell} subject_no", doubles=sums)
     results("vesta_focus", integers=f"{cell} focus_no", doubles=sums)
     results("janus_local", integers=f"{cell} row_no place_no first_day end_day pairs", doubles=p)

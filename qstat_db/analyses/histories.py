@@ -2,11 +2,9 @@
 
 from contextlib import closing
 from dataclasses import dataclass
-from datetime import timedelta
 
 import numpy as np
 
-from qstat_db import limits
 from qstat_db.analyses.job import Context
 from qstat_db.analyses.parameters import CaseControlParameters
 from qstat_db.database.arrays import read_columns
@@ -154,14 +152,3 @@ def _located(owner: Ints, place: Ints, first: Ints, end: Ints, *xyz: Floats) -> 
     place_of = np.zeros(place.max(initial=0) + 1, np.int32)
     place_of[place] = shared
     return Located(first[order], end[order], owner, shared, position, place_of)
-
-
-def period_text(axis: str, first: int, end: int) -> str:
-    """A half-open period in words, naming its last day."""
-    if axis == "calendar":
-        return f"from {limits.FIRST_DATE + timedelta(int(first))} to {limits.FIRST_DATE + timedelta(int(end) - 1)}"
-    if axis == "period":
-        return f"in periods {first} to {end - 1}"
-    if axis == "age":
-        return f"from age {first / 365.25:.1f} to {end / 365.25:.1f}"
-    return f"from {end / 365.25:.1f} to {first / 365.25:.1f} years before diagnosis"

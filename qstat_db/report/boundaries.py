@@ -16,21 +16,16 @@ Box = tuple[float, float, float, float]  # west, south, east, north
 
 _DEGREES = 4326
 _LINES = """
-with line as (
-    select st_force2d(case when st_dimension(geom) = 2 then st_boundary(geom) else geom end) as geom
-    from unnest(%(geometries)s::text[]) as geometry, st_dump(st_setsrid(st_geomfromgeojson(geometry), %(theirs)s))
-),
--- What lies far off is cut away first, since it may have no place in the study's projection.
-near as (
-    select st_intersection(geom, (
-        select st_envelope(st_transform(st_segmentize(box, st_perimeter(box) / 40), %(theirs)s))
-        from st_makeenvelope(%(west)s, %(south)s, %(east)s, %(north)s, %(ours)s) as box
-    )) as geom
-    from line where %(theirs)s <> %(ours)s
-)
-select geom from line where %(theirs)s = %(ours)s
-union all
-select st_transform(geom, %(ours)s) from near
+select st_force2d(case when st_dimension(geom) = 2 then st_boundary(geom) else geom end) as geom
+from unnest(%(geometries)s::text[]) as geometry, st_dump(st_setsrid(st_geomfromgeojson(geometry), %(theirs)s))
+"""
+# What lies far off is cut away first, since it may have no place in the study's projection.
+_PROJECTED = f"""
+select st_transform(st_intersection(geom, (
+    select st_envelope(st_transform(st_segmentize(box, st_perimeter(box) / 40), %(theirs)s))
+    from st_makeenvelope(%(west)s, %(south)s, %(east)s, %(north)s, %(ours)s) as box
+)), %(ours)s) as geom
+from ({_LINES}) as line
 """
 
 
@@ -42,8 +37,9 @@ def read_boundaries(connection: Connection, path: Path, srid: int, box: Box) -> 
         theirs = _declared_srid(document) or (_DEGREES if _in_degrees(connection, geometries) else srid)
         values = {"geometries": geometries, "theirs": theirs if srid else 0, "ours": srid}
         values |= zip(("west", "south", "east", "north"), box, strict=True)
+        lines = _LINES if values["theirs"] == srid else _PROJECTED
         query = (
-            f"select st_asbinary(geom) from ({_LINES}) as found where st_dimension(geom) = 1 and not st_isempty(geom)"
+            f"select st_asbinary(geom) from ({lines}) as found where st_dimension(geom) = 1 and not st_isempty(geom)"
         )
         return [row[0] for row in connection.execute(query, values)]
     except Unreadable as error:

@@ -20,8 +20,9 @@ _TICKS = (1, 0.1, 0.01, 0.001, 0.0001)
 
 def of_vesta(source: Source) -> Account:
     asked = source.run.parameters
-    cells = source.rows("vesta_global", f"p_value, ({_EXCESS}) / sqrt(expected_case_days + 1) desc")
+    cells = source.rows("vesta_global", "p_adjusted, p_value, z_score desc")
     best, found = cells[0], cells[0]["p_adjusted"] <= source.alpha
+    passed = sum(row["p_adjusted"] <= source.alpha for row in cells)
     ranked = [source.masked(row, [row["pairs"]], "pairs", "case_days") for row in cells[:ROWS_SHOWN]]
     janus = source.rows("janus_local", "p_adjusted, p_value, case_days desc, fid", ROWS_SHOWN)
     when = {"When": lambda row: source.when({**row, "days": None}), "Neighbours in their traces": "pairs"}
@@ -33,7 +34,8 @@ def of_vesta(source: Source) -> Account:
         [
             f"The pattern is strongest for an exposure that lasted {duration(best['induction_days'])} and ended "
             f"{duration(best['latency_days'])} before diagnosis, with k = {best['k']} "
-            f"({p_text(best['p_adjusted'])}, allowing for all that were tried)."
+            f"({p_text(best['p_adjusted'])}, allowing for all that were tried).",
+            *[f"Of the {len(cells):,} combinations tried, {passed:,} are significant."] * (passed > 1),
         ],
         words.reading(
             source,

@@ -36,13 +36,14 @@ def of_model_scan(source: Source) -> Account:
     asked, (fit,) = source.run.parameters, source.rows("model_fit", "run_id")
     values = ", ".join(f"{name} {cell(fit[key])}" for key, name in _FIT.items() if fit[key] is not None)
     intercept = f", with a random intercept by {asked['random_intercept']}" * bool(asked["random_intercept"])
+    terms = "no covariates" if asked["formula"] == "1" else asked["formula"]
     adjustment = "Monte Carlo replicates of the largest ratio" if asked["permutations"] else "Bonferroni's bound"
     return _account(
         source,
         "Model-based scan of area counts",
         "areas",
         "Go by the adjusted p-value. Some window passes singly in most studies, since so many are tried.",
-        f"Following Gómez-Rubio et al. (2019), a {asked['family']} baseline ({asked['formula']}{intercept}) was fitted "
+        f"Following Gómez-Rubio et al. (2019), a {asked['family']} baseline ({terms}{intercept}) was fitted "
         "once and kept as an offset, and one cluster term was fitted for each window of neighbouring areas. Adjusted "
         f"p-values come from {adjustment}. The baseline has {values}.",
     )

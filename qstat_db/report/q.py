@@ -85,11 +85,11 @@ def _tables(source: Source, overall: list[Row]) -> list[Section]:
         "p there": "qf_p_adjusted",
     }
     counts = [
-        source.masked(row, [row["significant"]], "significant", "binomial_p_value")
+        source.masked(row, [row["significant"] * (row["family"] != "foci")], "significant", "binomial_p_value")
         for row in source.rows("q_set", "k, p_value, length(family) = 1, family", 4 * ROWS_SHOWN)
     ]
     counted = {"k": "k", "Family": lambda row: _FAMILIES.get(row["family"], f"Set {row['family']}"), "Tests": "tests"}
-    counted |= {"Pass singly": "significant", "p of that count": "p_value", "Binomial p": "binomial_p_value"}
+    counted |= {"Pass singly": "significant", "p of that count": "p_value", "Binomial p": _binomial_p}
     candidates = {"Candidate": "cluster_no", "k": "k", "Cases": "size", "When": lambda row: source.when(row)}
     return [
         Section(
@@ -116,6 +116,10 @@ def _tables(source: Source, overall: list[Row]) -> list[Section]:
             Table.of(counts, counted),
         ),
     ]
+
+
+def _binomial_p(row: Row) -> object:
+    return "< 1e-300" if row["binomial_p_value"] == 0 else row["binomial_p_value"]
 
 
 def _timeline(source: Source, k: int, slices: list[Row], charts: int) -> Figure:

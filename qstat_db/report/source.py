@@ -8,10 +8,10 @@ from typing import Any
 from psycopg import sql
 from psycopg.rows import dict_row
 
-from qstat_db.analyses.histories import period_text
 from qstat_db.analyses.run import Run
 from qstat_db.database.server import Connection
 from qstat_db.limits import FIRST_DATE
+from qstat_db.prose import period_text
 from qstat_db.report.options import ReportOptions
 from qstat_db.report.parts import Row
 

@@ -10,7 +10,7 @@ AXES = {"calendar": "Date", "age": "Age in years", "before-diagnosis": "Years be
 def reading(source: Source, *particular: str) -> list[str]:
     """What any p-value allows, around what is particular to this analysis."""
     permutations = source.run.parameters["permutations"]
-    floor = f" With {permutations:,} permutations, none of theirs can be below {1 / (1 + permutations):.2g}."
+    floor = f" With {permutations:,} permutations, no permutation p-value is below {1 / (1 + permutations):.2g}."
     return [
         "A p-value says how often chance alone would give a pattern at least this strong. It is not the chance that "
         f"a finding is false. Here p = {source.alpha:g} or less counts as significant.{floor * bool(permutations)}",

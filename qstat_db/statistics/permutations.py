@@ -71,19 +71,32 @@ def smallest_p(observed: NDArray[Any], null: NDArray[Any]) -> tuple[Floats, Floa
     """Plain p-values of tests that share permutations, and the same adjusted by the smallest p of each.
 
     `observed` is tests, or tests by replicates; `null` is tests by permutations. Each replicate is
-    ranked together with the permutations, so that it is exchangeable with them.
+    ranked and standardised together with the permutations, so that it is exchangeable with them.
+    Equal p-values are told apart by their z-scores. Otherwise every test's most extreme permutation
+    would tie with the strongest finding, and in a large grid nothing could pass.
     """
     permutations = null.shape[1]
     ranks = np.empty(null.shape, np.int32)  # how many permutations are as extreme, itself included
     for test, row in enumerate(null):
         ranks[test] = permutations - np.searchsorted(np.sort(row), row)
+    mean, variance = null.mean(axis=1), null.var(axis=1)
     plain, adjusted = [], []
     for values in observed.reshape(len(observed), -1).T:
         own = 1 + (null >= values[:, None]).sum(axis=1)
-        best = (ranks + (null <= values[:, None])).min(axis=0)
+        shift = (values - mean) / (1 + permutations)
+        centre, spread = mean + shift, np.sqrt(permutations * (variance / (1 + permutations) + shift**2))
+        best = np.full(permutations, np.inf)
+        for test, row in enumerate(null):
+            np.minimum(best, _graded(ranks[test] + (row <= values[test]), row - centre[test], spread[test]), out=best)
         plain.append(own / (1 + permutations))
-        adjusted.append(p_against(-own, -best))
+        adjusted.append(p_against(-_graded(own, values - centre, spread), -best))
     return np.transpose(plain).reshape(observed.shape), np.transpose(adjusted).reshape(observed.shape)
+
+
+def _graded(rank: NDArray[Any], excess: Floats, spread: Floats) -> Floats:
+    """Ranks, each lowered by less than a half, and the more the larger its z-score."""
+    graded: Floats = rank - np.arctan2(excess, spread) / 4
+    return graded
 
 
 def dealt_out(rng: np.random.Generator, people: int, width: int) -> NDArray[np.int32]:

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from qstat_db.analyses.histories import Histories, period_text
+from qstat_db.analyses.histories import Histories
 from qstat_db.analyses.q.parameters import QParameters
-from qstat_db.prose import count, p_text
+from qstat_db.prose import count, p_text, period_text
 from qstat_db.statistics.corrections import best_possible
 from qstat_db.statistics.q.inference import Findings
 from qstat_db.statistics.q.rule import Group

@@ -43,8 +43,9 @@ class VestaJob:
             columns[name], columns[f"expected_{name}"] = own[:, 0], null.mean(axis=1)
             columns[f"{prefix}p_value"], columns[f"{prefix}p_adjusted"] = smallest_p(own[:, 0], null)
         # Several cells often share the smallest possible p; the one furthest from its null is the best.
-        z = (columns["case_days"] - columns["expected_case_days"]) / (tally.draws["case_days"].std(axis=1) + 1e-9)
-        best = int(np.lexsort((-z, columns["p_value"]))[0])
+        excess, spread = columns["case_days"] - columns["expected_case_days"], tally.draws["case_days"].std(axis=1)
+        columns["z_score"] = excess / np.maximum(spread, 1e-3)
+        best = int(np.lexsort((-columns["z_score"], columns["p_value"], columns["p_adjusted"]))[0])
         significant = columns["p_adjusted"][best] <= parameters.alpha
         lines = [
             f"{count(len(self.grid.unexplained), 'case')}, {count(len(keys), 'cell')} of k, induction and latency"

@@ -14,11 +14,14 @@ const DAY_ZERO = Date.UTC(1800, 0, 1);
 
 // By role, as qstat_data.mapped_stays numbers them. Shapes differ as well as colours.
 const ROLES = [
-  { name: "controls", marker: { color: BLUE, size: 5, symbol: "circle-open", opacity: 0.7 } },
-  { name: "cases", marker: { color: VERMILION, size: 5, opacity: 0.75 } },
+  { name: "controls", marker: { color: BLUE, size: 5 } },
+  { name: "cases", marker: { color: VERMILION, size: 4.5, symbol: "square" } },
   { name: "significant cases", marker: { color: VERMILION, size: 10, symbol: "diamond", line: { color: BLACK, width: 1 } } },
   { name: "foci", marker: { color: GREEN, size: 14, symbol: "triangle-up", line: { color: BLACK, width: 1 } }, hoverinfo: "text" },
 ];
+
+// Controls and cases are drawn in turns. Were all cases on top, every dense town would look like a cluster.
+const LAYERS = [0, 1, 1, 0, 0, 1, 1, 0, 0, 1, 1, 0, 0, 1, 1, 0, 2, 3];
 
 function moment(day) {
   const years = (day / 365.25).toFixed(1);
@@ -34,20 +37,24 @@ function peopleOn(day) {
   const { role, first, end, x, y } = map.stays;
   // An event lasts a day, so it is shown for a while on either side.
   const reach = map.events ? Math.ceil((map.time.end - map.time.first) / 40) : 0;
-  const traces = ROLES.map((style) => ({ x: [], y: [], text: [], mode: "markers", hoverinfo: "skip", ...style }));
-  if (map.events) {
-    traces[0].name = "other times";
-    traces[1].name = `diagnosed within ${reach} days`;
-  }
+  const names = map.events ? ["other times", `diagnosed within ${reach} days`] : [];
+  const layers = map.events ? [0, 1, 2, 3] : LAYERS;
+  const traces = layers.map((kind) => {
+    const name = names[kind] ?? ROLES[kind].name;
+    return { x: [], y: [], text: [], mode: "markers", hoverinfo: "skip", ...ROLES[kind], name, legendgroup: name };
+  });
+  const turns = ROLES.map((_, kind) => traces.filter((_, layer) => layers[layer] === kind));
   for (let n = 0; n < role.length; n++) {
     const present = first[n] - reach <= day && day < end[n] + reach;
-    if (present || map.events) {
-      const trace = traces[present ? role[n] : 0];
+    if (present || (map.events && role[n] < 3)) {
+      const own = turns[present ? role[n] : 0];
+      const trace = own[n % own.length];
       trace.x.push(x[n]);
       trace.y.push(y[n]);
       if (role[n] === 3) trace.text.push(map.names[n] ?? "");
     }
   }
+  for (const own of turns) own.filter((trace) => trace.x.length).slice(1).forEach((trace) => { trace.showlegend = false; });
   return traces;
 }
 
@@ -83,7 +90,7 @@ function drawMap() {
   const layout = {
     font: FONT,
     margin: { l: 0, r: 0, t: 0, b: 0 },
-    legend: { x: 0.01, y: 0.99, bgcolor: "rgba(255, 255, 255, 0.85)", itemsizing: "constant" },
+    legend: { x: 0.01, y: 0.99, bgcolor: "rgba(255, 255, 255, 0.85)", itemsizing: "constant", tracegroupgap: 0 },
     showlegend: true,
     xaxis: { visible: false },
     yaxis: { visible: false, scaleanchor: "x", scaleratio: map.stretch },
