@@ -29,11 +29,11 @@ returns table (moves bigint[])
 language sql immutable parallel safe as $$
     select array(
         select (qstat_data.spell_first(stay)::bigint << 25) + rank
-        from unnest(stays) with ordinality as arrival (stay, rank)
+        from (select unnest(stays) as stay, generate_series(1, cardinality(stays)) as rank) as arrival
         where qstat_data.spell_first(stay) > from_day
         union all
         select (qstat_data.spell_end(stay)::bigint << 25) + 16777216 + rank
-        from unnest(stays) with ordinality as departure (stay, rank)
+        from (select unnest(stays) as stay, generate_series(1, cardinality(stays)) as rank) as departure
         where qstat_data.spell_end(stay) < to_day
         order by 1
     )
@@ -112,7 +112,6 @@ begin
     create temporary table stay as
     select
         is_focus, owner_no, place_no, first_day, end_day, x, y, z,
-        row_number() over nearby as turn,
         ntile(chunks) over nearby - 1 as chunk
     from qstat_data.stays(wanted.revision_id, wanted.axis, wanted.cases_only, wanted.period),
         qstat_data.position(st_x(geom), st_y(geom), on_sphere)
@@ -137,32 +136,28 @@ begin
     -- rest keeps a crowd on one point from making the search quadratic.
     create temporary table candidate as
     with crowd as materialized (
-        select x, y, z, min(turn) as turn,
-            array_agg(qstat_data.spell(owner_no, first_day, end_day) order by owner_no, first_day) as stays
-        from pg_temp.stay
-        where not is_focus
-        group by x, y, z
+        select x, y, z from pg_temp.stay where not is_focus group by x, y, z having count(*) > wanted.k + 1
     ),
-    thinned as (
-        select x, y, z, turn, unnest(stays) as spell from crowd where cardinality(stays) <= wanted.k + 1
-        union all
-        select x, y, z, turn, unnest(kept.spells)
-        from crowd,
-            qstat_data.moves(stays, -1, 262143),
-            qstat_data.first_k(
-                wanted.k + 1, -1, 262143, stays, array_fill(false, array[cardinality(stays)]), moves, true
-            ) as kept
-        where cardinality(stays) > wanted.k + 1
+    crowded as materialized (
+        select x, y, z, array_agg(qstat_data.spell(owner_no, first_day, end_day) order by owner_no, first_day) as stays
+        from pg_temp.stay where not is_focus and (x, y, z) in (select * from crowd)
+        group by x, y, z
     )
+    select owner_no as subject_no, first_day, end_day, x, y, z, pg_temp.seen(x, y, z) as seen
+    from pg_temp.stay
+    where not is_focus and not exists (select from crowd where (x, y, z) = (stay.x, stay.y, stay.z))
+    union all
     select
-        qstat_data.spell_subject(spell) as subject_no,
-        qstat_data.spell_first(spell) as first_day,
-        qstat_data.spell_end(spell) as end_day,
-        x, y, z,
-        pg_temp.seen(x, y, z) as seen
-    from thinned
-    order by turn;
-    create index on pg_temp.candidate using gist (seen, first_day, end_day) with (fillfactor = 20);
+        qstat_data.spell_subject(spell), qstat_data.spell_first(spell), qstat_data.spell_end(spell),
+        x, y, z, pg_temp.seen(x, y, z)
+    from crowded,
+        qstat_data.moves(stays, -1, 262143),
+        qstat_data.first_k(
+            wanted.k + 1, -1, 262143, stays, array_fill(false, array[cardinality(stays)]), moves, true
+        ) as kept,
+        unnest(kept.spells) as spell;
+    -- With the days as a second point, the index is built by sorting, and skips those who were not there then.
+    create index on pg_temp.candidate using gist (seen, point(first_day, end_day));
 end $$;
 comment on function qstat_data.index_stays is
 'Fills this connection''s temporary tables for store_spells. They vanish with it, however it ends.';
@@ -185,7 +180,7 @@ begin
             leg.slack * case when sweep.reached = leg.from_day then 3 else 1.5 end, sweep.spells
         from leg,
         lateral (
-            select least(slack * (wanted.k * 1.2 + 7) * (1 + (to_day - from_day) / (1.45 * typical_days)), 1e9)::int
+            select least(slack * (wanted.k * 1.4 + 7) * (1 + (to_day - from_day) / (1.45 * typical_days)), 1e9)::int
         ) as batch (size),
         lateral (
             -- Stays as far as the batch's furthest may have equals or betters outside the batch.
@@ -206,7 +201,9 @@ begin
                             qstat_data.squared(other.x - leg.x, other.y - leg.y, other.z - leg.z) as square,
                             seen <-> pg_temp.seen(leg.x, leg.y, leg.z) as apparent
                         from pg_temp.candidate as other
-                        where first_day < to_day and end_day > from_day and (leg.is_focus or subject_no <> leg.owner_no)
+                        where
+                            point(first_day, end_day) <@ box(point(0, from_day + 1), point(to_day - 1, 262143))
+                            and (leg.is_focus or subject_no <> leg.owner_no)
                         order by apparent
                         limit batch.size
                     ) as nearest

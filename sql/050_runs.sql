@@ -66,7 +66,7 @@ from qstat_data.model_term;
 comment on view qstat.model_term is 'The regression behind a run''s null hypothesis, one row for each term.';
 
 create or replace function qstat_data.update_statistics(tables text[]) returns void
-language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp set default_statistics_target = 10 as $$
 declare
     target record;
 begin

@@ -26,7 +26,11 @@ def results(name: str, **columns: str) -> None:
         sa.Column(column, KINDS[kind]) for kind, names in columns.items() for column in names.split()
     ]
     op.create_table(name, sa.Column("run_id", sa.Integer, nullable=False), *fields, schema="qstat_data")
-    op.create_index(f"{name}_run", name, ["run_id"], schema="qstat_data")
+    # Local results are many and lie together. A block-range index finds them, at half the cost of writing.
+    method: dict[str, Any] = (
+        {"postgresql_using": "brin", "postgresql_with": {"autosummarize": "on"}} if name == "q_local" else {}
+    )
+    op.create_index(f"{name}_run", name, ["run_id"], schema="qstat_data", **method)
 
 
 def upgrade() -> None:

@@ -86,7 +86,9 @@ class Histories:
         context.progress("reading", 0, 1)
         found = []
         for stays in (self.homes, self.sites):
-            owner, place, neighbour, first, end = read_spells(context.connection, set_id, foci=stays is self.sites)
+            owner, place, neighbour, first, end = read_spells(
+                context.server, context.connection, set_id, context.jobs, foci=stays is self.sites
+            )
             owner = self.subjects.index(owner) if stays is self.homes else owner
             place = place if by_site and stays is self.sites else stays.place_of[place]
             found.append(Spells(first, end, owner, place, self.subjects.index(neighbour)))

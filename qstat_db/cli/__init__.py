@@ -36,6 +36,7 @@ def main() -> None:
     # out, saves about half a second of every run.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    sys.setswitchinterval(0.0002)  # a thread that reads the database must not queue behind one that imports
     try:
         qstat(prog_name="qstat")
     except QstatError as error:

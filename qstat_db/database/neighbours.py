@@ -1,37 +1,37 @@
 """Neighbour spells: built in SQL over several connections, stored, and read as arrays."""
 
-from contextlib import ExitStack, closing, suppress
+from contextlib import closing
 from dataclasses import dataclass
 from datetime import date
-from queue import SimpleQueue
 
 import numpy as np
-import psycopg
 from numpy.typing import NDArray
 
 from qstat_db import limits
 from qstat_db.database import locks
+from qstat_db.database.parallel import over_connections
 from qstat_db.database.schema import update_statistics
 from qstat_db.database.server import Connection, Server, one
 from qstat_db.errors import QstatError
 from qstat_db.progress import Progress
-from qstat_db.threads import in_order
+
+Column = NDArray[np.int32]
 
 _STAYS_IN_A_CHUNK = 500
 _DAY_BITS = 18
+_DAY_MASK = (1 << _DAY_BITS) - 1
 _OWNERS_AT_ONCE = 500
 
 # In binary, an array is a header of 20 bytes and then each element's length and value.
 _PACKS = """
 select
-    string_agg(int4send(owner_no) || int4send(place_no) || int4send(cardinality(spells)), '') as heads,
-    string_agg(substring(array_send(spells) from 21), '') as elements
+    coalesce(string_agg(int4send(owner_no) || int4send(place_no) || int4send(cardinality(spells)), ''), '') as heads,
+    coalesce(string_agg(substring(array_send(spells) from 21), ''), '') as elements
 from (
     select owner_no, place_no, spells from qstat_data.spell_pack
     where set_id = %s and is_focus = %s and owner_no >= %s and owner_no < %s
     order by owner_no, place_no, spells[1]  -- a fixed order, so that sums of fractions are the same to the last digit
 ) as packs
-having count(*) > 0
 """
 
 
@@ -81,44 +81,30 @@ def stored_set(server: Server, connection: Connection, scope: Scope, k: int, job
 
 
 def _build(server: Server, set_id: int, chunks: int, jobs: int, progress: Progress) -> None:
-    jobs = min(jobs, chunks)
-    idle: SimpleQueue[Connection] = SimpleQueue()
-
-    def search(chunk: int) -> None:
-        connection = idle.get()
-        try:
-            connection.execute("select qstat_data.store_spells(%s, %s, %s)", [set_id, chunk, chunks])
-        finally:
-            idle.put(connection)
-
-    def interrupt() -> None:
-        for connection in connections:
-            with suppress(psycopg.Error):
-                connection.cancel_safe()
+    def search(connection: Connection, chunk: int) -> None:
+        # Marking the set ready commits synchronously, and so flushes these too.
+        connection.execute("set synchronous_commit = off")
+        connection.execute("select qstat_data.store_spells(%s, %s, %s)", [set_id, chunk, chunks])
 
     progress("neighbours", 0, chunks)
-    with ExitStack() as stack:
-        connections = [stack.enter_context(closing(server.connect())) for _ in range(jobs)]
-        for connection in connections:
-            # Marking the set ready commits synchronously, and so flushes these too.
-            connection.execute("set synchronous_commit = off")
-            idle.put(connection)
-        searches = stack.enter_context(closing(in_order(search, range(chunks), jobs, interrupt)))
+    with closing(over_connections(server, search, range(chunks), jobs)) as searches:
         for done, _ in enumerate(searches, 1):
             progress("neighbours", done, chunks)
 
 
-def read_spells(connection: Connection, set_id: int, *, foci: bool) -> tuple[NDArray[np.int32], ...]:
+def read_spells(server: Server, connection: Connection, set_id: int, jobs: int, *, foci: bool) -> list[Column]:
     """Owner, place, neighbour, first day and end day of each spell, in order of owner."""
-    mask = (1 << _DAY_BITS) - 1
-    parts = [[np.zeros(0, np.int32)] * 5]
-    query = "select max(owner_no) from qstat_data.spell_pack where set_id = %s and is_focus = %s"
-    last = one(connection, query, [set_id, foci])[0]
-    for first in range(0, 0 if last is None else last + 1, _OWNERS_AT_ONCE):
-        batch = connection.execute(_PACKS, [set_id, foci, first, first + _OWNERS_AT_ONCE], binary=True)
-        for heads, elements in batch:
-            owner, place, counts = np.frombuffer(heads, ">i4").astype(np.int32).reshape(-1, 3).T
-            packed = np.frombuffer(elements, [("length", ">i4"), ("value", ">i8")])["value"].astype(np.int64)
-            spells = (packed >> 2 * _DAY_BITS, packed >> _DAY_BITS & mask, packed & mask)
-            parts.append([owner.repeat(counts), place.repeat(counts), *(part.astype(np.int32) for part in spells)])
-    return tuple(np.concatenate(column) for column in zip(*parts, strict=True))
+
+    def read(connection: Connection, first: int) -> list[Column]:
+        heads, elements = connection.execute(
+            _PACKS, [set_id, foci, first, first + _OWNERS_AT_ONCE], binary=True
+        ).fetchall()[0]
+        owner, place, counts = np.frombuffer(heads, ">i4").astype(np.int32).reshape(-1, 3).T
+        packed = np.frombuffer(elements, [("length", ">i4"), ("value", ">i8")])["value"].astype(np.int64)
+        spells = (packed >> 2 * _DAY_BITS, packed >> _DAY_BITS & _DAY_MASK, packed & _DAY_MASK)
+        return [owner.repeat(counts), place.repeat(counts), *(part.astype(np.int32) for part in spells)]
+
+    query = "select coalesce(max(owner_no), 0) from qstat_data.spell_pack where set_id = %s and is_focus = %s"
+    batches = range(0, one(connection, query, [set_id, foci])[0] + 1, _OWNERS_AT_ONCE)
+    parts = over_connections(server, read, batches, jobs) if len(batches) > 1 else [read(connection, 0)]
+    return [np.concatenate(column) for column in zip(*parts, strict=True)]

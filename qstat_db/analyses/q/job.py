@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,7 @@ def neighbourhoods(histories: Histories, parameters: QParameters, null: Null) ->
     found = {}
     with ThreadPoolExecutor(1) as aside:
         slices = aside.submit(histories.slices, parameters)
+        aside.submit(import_module, "scipy.special")  # for the binomial tests, while we wait for the database
         for k in sorted(parameters.k):
             of_people, of_foci = histories.spells(k)
             if traces:

@@ -15,6 +15,7 @@ from qstat_db.statistics.q.neighbourhood import FAMILIES, Measures, Neighbourhoo
 
 # The permutations that are kept whole, for the calibrated counts and the null band. Memory stops growing here.
 REFERENCE = 999
+_ROWS_IN_CACHE = 100
 
 
 @dataclass(frozen=True)
@@ -107,20 +108,9 @@ class Observation:
         # Observed and permuted labellings are judged against one pool, which makes their counts exchangeable.
         tested: Labels | None = None if own.tested is None else tally.draws["labels"]
         reference = Family(tally.draws[name], tested)
-        pool = np.concatenate([own.values, reference.values], axis=1)
-        pool.sort(axis=1)
-        critical = sets.critical_values(pool, sets.allowed(alpha, pool.shape[1]))
+        critical, low, high = _quantiles(own.values, reference.values, alpha)
         calibrated = float(p_against(own.count_above(critical), reference.count_above(critical))[0])
-        tail = int(0.025 * pool.shape[1])
-        tests = Tests(
-            which,
-            own.values[which, 0],
-            expected[which],
-            p,
-            adjusted,
-            pool[which, tail],
-            pool[which, -1 - tail],
-        )
+        tests = Tests(which, own.values[which, 0], expected[which], p, adjusted, low[which], high[which])
         return tests, sets.binomial_count(name, len(p), int((p <= alpha).sum()), alpha, calibrated)
 
     def _local(self, name: str, tally: Tally, alpha: float, correction: str) -> tuple[LocalTests, sets.Count]:
@@ -139,3 +129,15 @@ class Observation:
         adjusted = adjust(stretches.p, "by" if correction == "maxt" else correction, repeats)
         count = sets.binomial_count(name, int(repeats.sum()), int(repeats[stretches.p <= alpha].sum()), alpha)
         return LocalTests(stretches, adjusted), count
+
+
+def _quantiles(own: Ints, reference: Ints, alpha: float) -> Ints:
+    """Of each row of the two together: the critical value, and the bounds of the middle 95%."""
+    size = own.shape[1] + reference.shape[1]
+    tail, found = int(0.025 * size), np.empty((3, len(own)), own.dtype)
+    for first in range(0, len(own), _ROWS_IN_CACHE):
+        rows = slice(first, first + _ROWS_IN_CACHE)
+        pool = np.hstack([own[rows], reference[rows]])
+        pool.sort(axis=1)
+        found[:, rows] = sets.critical_values(pool, sets.allowed(alpha, size)), pool[:, tail], pool[:, -1 - tail]
+    return found

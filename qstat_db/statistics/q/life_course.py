@@ -70,8 +70,19 @@ def _multiply(starts: Ints, neighbour: Ints, days: Ints, labels: Labels) -> Ints
     # k * days stays below 500 * 2**18, so 32 bits hold it.
     sums = np.zeros((len(starts) - 1, labels.shape[1]), np.int32)
     for owner in range(len(starts) - 1):
-        row = sums[owner]
-        for pair in range(starts[owner], starts[owner + 1]):
+        row, end = sums[owner], starts[owner + 1]
+        rest = end - (end - starts[owner]) % 4
+        for n in range(starts[owner], rest, 4):  # four at a time, to load and store the row less often
+            a, b, c, d = (
+                labels[neighbour[n]],
+                labels[neighbour[n + 1]],
+                labels[neighbour[n + 2]],
+                labels[neighbour[n + 3]],
+            )
+            days_a, days_b, days_c, days_d = days[n], days[n + 1], days[n + 2], days[n + 3]
+            for p in range(len(row)):
+                row[p] += days_a * a[p] + days_b * b[p] + days_c * c[p] + days_d * d[p]
+        for pair in range(rest, end):
             is_case, duration = labels[neighbour[pair]], days[pair]
             for p in range(len(row)):
                 row[p] += duration * is_case[p]

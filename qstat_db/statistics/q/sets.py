@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import bdtrc
 
 from qstat_db.statistics.kernel import Flags, Ints
 from qstat_db.statistics.q.local import Stretches
@@ -26,6 +25,8 @@ def binomial_count(family: str, tests: int, significant: int, alpha: float, p: f
 
 
 def binomial_p(significant: int, tests: int, alpha: float) -> float:
+    from scipy.special import bdtrc  # slow to import, unless Numba has loaded SciPy meanwhile
+
     if tests >= 2**31:  # beyond the C int that bdtrc takes
         from scipy.stats import binom
 

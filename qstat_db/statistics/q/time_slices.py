@@ -3,9 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qstat_db.statistics.kernel import Ints, Labels, kernel
 from qstat_db.statistics.spells import Slices, Spells
+
+_WIDTH = 256
+_LOW_BITS = np.uint64(0x0101010101010101)
 
 
 @dataclass(frozen=True)
@@ -21,7 +25,18 @@ class Timeline:
         return cls(*_group(spells.owner, spells.neighbour, opens, closes, len(slices.first)))
 
     def q(self, labels: Labels) -> Ints:
-        return _run_through(self.starts, self.pairs, labels)
+        parts = [labels[:, first : first + _WIDTH] for first in range(0, labels.shape[1], _WIDTH)]
+        found = [_run_through(self.starts, self.pairs, _as_bits(part), part.shape[1]) for part in parts]
+        return found[0] if len(found) == 1 else np.hstack(found)
+
+
+def _as_bits(labels: Labels) -> NDArray[np.uint64]:
+    """Four words a person, which keeps a study in the processor's cache. Bit b of byte n is labelling 32 b + n."""
+    packed = np.zeros((len(labels), 32), np.uint8)
+    for bit, first in enumerate(range(0, labels.shape[1], 32)):
+        part = labels[:, first : first + 32]
+        packed[:, : part.shape[1]] |= part << bit
+    return packed.view(np.uint64)
 
 
 @kernel
@@ -43,21 +58,29 @@ def _group(owner: Ints, neighbour: Ints, opens: Ints, closes: Ints, slices: int)
 
 
 @kernel
-def _run_through(starts: Ints, pairs: Ints, labels: Labels) -> Ints:
-    width = labels.shape[1]
+def _run_through(starts: Ints, pairs: Ints, bits: NDArray[np.uint64], width: int) -> Ints:
     q = np.empty((len(starts) // 2, width), np.int32)
-    running = np.zeros(width, np.int32)
-    recent = np.empty(width, np.uint8)  # bytes add four times as fast, so they take 255 pairs at a time
+    running = np.zeros(_WIDTH, np.int32)
+    both = np.empty((4, 255), np.uint64)  # c_i c_j, for as many pairs as a byte can count
+    sums = np.empty(32, np.uint64)
+    counts = sums.view(np.uint8)  # each word adds up eight labellings side by side
     for group in range(len(starts) - 1):
         sign = 1 - 2 * (group % 2)
         for first in range(starts[group], starts[group + 1], 255):
-            recent[:] = 0
-            for pair in range(first, min(first + 255, starts[group + 1])):
-                c_i, c_j = labels[pairs[pair, 0]], labels[pairs[pair, 1]]
-                for p in range(width):
-                    recent[p] += c_i[p] & c_j[p]
-            for p in range(width):
-                running[p] += sign * recent[p]
+            size = min(255, starts[group + 1] - first)
+            for n in range(size):
+                pair = np.uint64(first + n)  # unsigned, to spare the check for a negative index
+                i, j = np.uint32(pairs[pair, 0]), np.uint32(pairs[pair, 1])
+                for word in range(4):
+                    both[word, n] = bits[i, word] & bits[j, word]
+            for word in range(4):
+                for bit in range(8):
+                    total = np.uint64(0)
+                    for n in range(size):
+                        total += both[word, n] >> np.uint64(bit) & _LOW_BITS
+                    sums[4 * bit + word] = total
+            for p in range(_WIDTH):
+                running[p] += sign * counts[p]
         if sign < 0:
             for p in range(width):
                 q[group // 2, p] = running[p]
