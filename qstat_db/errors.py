@@ -36,14 +36,14 @@ class Problem:
 class DataError(QstatError):
     """Input that cannot be stored. `problems` lists the first faults of each kind, `total` counts all."""
 
-    def __init__(self, problems: Sequence[Problem], total: int | None = None) -> None:
-        self.problems = tuple(problems)
+    def __init__(self, problems: Sequence[Problem], total: int | None = None, warnings: Sequence[str] = ()) -> None:
+        self.problems, self.warnings = tuple(problems), tuple(warnings)
         self.total = len(self.problems) if total is None else total
-        super().__init__(self.problems, self.total)
+        super().__init__(self.problems, self.total, self.warnings)
 
     def __str__(self) -> str:
         lines = [f"Found {self.total:,} problem{'s' * (self.total != 1)}; nothing was stored."]
         lines += [f"  {problem}" for problem in self.problems]
         if self.total > len(self.problems):
             lines.append(f"  ... and {self.total - len(self.problems):,} more of the same kinds.")
-        return "\n".join(lines)
+        return "\n".join([*lines, *(f"Warning: {warning}" for warning in self.warnings)])

@@ -84,6 +84,11 @@ def option(default: Any, kind: Kind, help: str, **rules: Any) -> Any:
     return dataclasses.field(default=default, metadata={"option": spec})
 
 
+def jobs_option() -> Any:
+    help = "Threads and connections to use; by default the cores, up to 8."
+    return option(None, "integer", help, minimum=1, maximum=limits.JOBS)
+
+
 @dataclass(frozen=True)
 class Options:
     """Base of every parameter set. A field named for a Python keyword ends in `_`, as `from_` does."""

@@ -31,10 +31,13 @@ begin
     create temporary table spot on commit drop as
     with placed as (
         select owner_no, x, y, z
-        from qstat_data.stays(revision, axis, cases_only, period), qstat_data.position(st_x(geom), st_y(geom), on_sphere)
+        from qstat_data.stays(revision, axis, cases_only, period),
+            qstat_data.position(st_x(geom), st_y(geom), on_sphere)
         where not is_focus
     )
-    select placed.*, case when sz <= least(sx, sy) then point(x, y) when sx <= sy then point(y, z) else point(x, z) end as seen
+    select
+        placed.*,
+        case when sz <= least(sx, sy) then point(x, y) when sx <= sy then point(y, z) else point(x, z) end as seen
     from placed, (select var_pop(x), var_pop(y), var_pop(z) from placed) as spread (sx, sy, sz);
     create index on pg_temp.spot using gist (seen) with (fillfactor = 30);
     return query

@@ -335,7 +335,7 @@ begin
             select from pg_temp.typed_subject where is_case
         ) then
             insert into pg_temp.problem (source, fault)
-            values (case when events then 'events' else 'residences' end, 'no case has a place|Geocode their addresses.');
+            select case when events then 'events' else 'residences' end, 'no case has a place|Geocode their addresses.';
         end if;
     end if;
     perform qstat_data.settle_overlaps(options ->> 'overlaps' = 'trim');

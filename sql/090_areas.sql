@@ -29,7 +29,10 @@ begin
         ('id', id, true, length(id) <= 200, 'an ID of at most 200 characters'),
         ('x', (given).x, true, abs(x) <= x_limit, 'a coordinate within ' || x_limit || ' of 0'),
         ('y', (given).y, true, abs(y) <= y_limit, 'a coordinate within ' || y_limit || ' of 0'),
-        ('observed', (given).observed, true, observed between 0 and 1e9 and observed = round(observed), 'a whole count'),
+        (
+            'observed', (given).observed, true,
+            observed between 0 and 1e9 and observed = round(observed), 'a whole count'
+        ),
         ('expected', (given).expected, true, expected between 0 and 1e9, 'a number, 0 or more'),
         ('population', (given).population, false, population between 0 and 1e11, 'a number, 0 or more'),
         ('period', (given).period, dated, first_day is not null, 'a year, a month or a date, like the others')
@@ -101,7 +104,9 @@ begin
     insert into qstat_data.area_count
     select revision, area_no, first_day, end_day, (given).period, observed, expected, population, (given).covariates
     from pg_temp.typed_area
-    join (select area_no, area_id collate "C" as id from qstat_data.area where revision_id = revision offset 0) as numbered
+    join (
+        select area_no, area_id collate "C" as id from qstat_data.area where revision_id = revision offset 0
+    ) as numbered
         using (id);
 end $$;
 comment on function qstat_data.store_areas is 'Numbers areas by lot, and copies the checked rows.';
@@ -115,7 +120,8 @@ declare
     dy float8 := step;
 begin
     if step is null then
-        return query select area_no::bigint, st_x(centre), st_y(centre) from qstat_data.area where revision_id = revision;
+        return query
+        select area_no::bigint, st_x(centre), st_y(centre) from qstat_data.area where revision_id = revision;
         return;
     end if;
     if (select geographic from qstat_data.revision where revision_id = centres.revision) then

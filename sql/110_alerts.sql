@@ -16,7 +16,8 @@ language sql stable as $$
     ))
     from q group by finding
     union all
-    select 'shared exposure traces', null, min(p_adjusted) from qstat_data.vesta_global where run_id = $1 group by run_id
+    select 'shared exposure traces', null, min(p_adjusted)
+    from qstat_data.vesta_global where run_id = $1 group by run_id
     union all
     select 'space-time interaction', null, least(1, min(p_adjusted) * count(distinct test))
     from qstat_data.interaction_test where run_id = $1 group by run_id

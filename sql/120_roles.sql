@@ -90,7 +90,8 @@ begin
                 select 'type', oid::regtype::text, typnamespace, typowner from pg_type
                 where typtype = 'e' or typrelid in (select oid from pg_class where relkind = 'c')
             ) as owned (kind, name, schema, owner)
-            where schema::regnamespace::text in ('qstat', 'qstat_data', 'qstat_queue') and owner <> to_regrole('qstat_admin')
+            where schema::regnamespace::text in ('qstat', 'qstat_data', 'qstat_queue')
+                and owner <> to_regrole('qstat_admin')
         loop
             execute format('alter %s %s owner to qstat_admin', object.kind, object.name);
         end loop;

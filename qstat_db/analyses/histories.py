@@ -99,10 +99,7 @@ class Histories:
             return None
         remedy = "--exposure needs it for cases and controls alike."
         self.subjects.values("diagnosis_date", f"{remedy} Give each control the date of its matched case.")
-        for column, given in (
-            ("latency", parameters.latency),
-            ("exposure_duration", parameters.exposure_duration),
-        ):
+        for column, given in (("latency", parameters.latency), ("exposure_duration", parameters.exposure_duration)):
             if given is None:
                 self.subjects.values(column, f"{remedy} Fill it in, or pass --{column.replace('_', '-')}.")
         query = f"select * from {_TRACES} order by subject_no"

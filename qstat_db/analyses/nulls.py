@@ -69,12 +69,7 @@ def _strata(subjects: Subjects, matched: bool, warnings: list[str]) -> tuple[Str
 
 
 def _check_weights(
-    weights: Floats,
-    subjects: Subjects,
-    strata: Strata,
-    set_names: list[str],
-    scheme: str,
-    warnings: list[str],
+    weights: Floats, subjects: Subjects, strata: Strata, set_names: list[str], scheme: str, warnings: list[str]
 ) -> None:
     possible, certain = strata.total(weights > 0), strata.total(weights == 1) * (scheme == "conditional")
     for stratum in np.flatnonzero((possible < strata.cases) | (certain > strata.cases))[:1]:

@@ -5,7 +5,7 @@ from datetime import date
 
 from qstat_db import limits
 from qstat_db.errors import ParameterError
-from qstat_db.options import Options, option
+from qstat_db.options import Options, jobs_option, option
 
 LARGEST_SEED = 2**63 - 1
 
@@ -25,13 +25,7 @@ class RunParameters(Options):
     )
     from_: date | None = option(None, "date", "The first day to analyse.")
     to: date | None = option(None, "date", "The day after the last to analyse. Open addresses close here.")
-    jobs: int | None = option(
-        None,
-        "integer",
-        "Threads and connections to use; by default the cores, up to 8.",
-        minimum=1,
-        maximum=limits.JOBS,
-    )
+    jobs: int | None = jobs_option()
 
     def __post_init__(self) -> None:
         if self.from_ and self.to and self.from_ >= self.to:

@@ -67,12 +67,7 @@ class Tracker:
 
 
 def run_here(
-    server: Server,
-    connection: Connection,
-    analysis: Analysis,
-    study: str,
-    parameters: RunParameters,
-    show: Progress,
+    server: Server, connection: Connection, analysis: Analysis, study: str, parameters: RunParameters, show: Progress
 ) -> int:
     """Carry out a run in this process, and return its ID."""
     study_id = latest_revision(connection, study).study_id

@@ -148,6 +148,7 @@ class Database:
             return removal.prune(connection, parsed)
 
     def studies(self) -> list[dict[str, Any]]:
+        """The rows of `qstat.study`."""
         return self.sql("select * from qstat.study order by study")
 
     def run(self, analysis: str, /, study: str, *, detach: bool = False, **parameters: Any) -> Run:
@@ -185,9 +186,11 @@ class Database:
         return self.sql("select * from qstat.schedule where schedule = %s", [name])[0]
 
     def schedule_list(self) -> list[dict[str, Any]]:
+        """The rows of `qstat.schedule`."""
         return self.sql("select * from qstat.schedule order by schedule")
 
     def schedule_remove(self, name: str) -> None:
+        """Remove a schedule and its alerts. Its runs stay."""
         from qstat_db.surveillance import schedules
 
         with self._connected() as connection:
@@ -220,6 +223,7 @@ class Database:
         return Path(output)
 
     def runs(self, study: str | None = None) -> list[Run]:
+        """The runs of all studies or of one, oldest first."""
         with self._connected() as connection:
             if study is None:
                 return read_runs(self._server, connection, "true")

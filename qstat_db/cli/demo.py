@@ -18,10 +18,7 @@ order by p_adjusted, q_case_years - expected_case_years desc limit 5"""
 @db_option
 def demo(output: str) -> None:
     """Simulate a study with a planted cluster, analyse it, and show what was found."""
-    say(
-        "Simulating 1,500 people over 20 years. In 1981 the 80 who live nearest focus F0 are mostly cases.",
-        "",
-    )
+    say("Simulating 1,500 people over 20 years. In 1981 the 80 who live nearest focus F0 are mostly cases.", "")
     with database() as opened:
         opened.simulate("demo", people=1500, years=20, moves=2, cluster=80, cluster_share=0.9, case_share=0.4)
         found = opened.run("q", "demo", seed=1)

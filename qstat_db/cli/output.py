@@ -81,11 +81,7 @@ def progress_bars() -> Iterator[Progress]:
         return
     from rich import console, progress
 
-    columns = (
-        progress.TextColumn("{task.description:<13}"),
-        progress.BarColumn(),
-        progress.TaskProgressColumn(),
-    )
+    columns = (progress.TextColumn("{task.description:<13}"), progress.BarColumn(), progress.TaskProgressColumn())
     bars = progress.Progress(
         *columns,
         progress.TimeElapsedColumn(),

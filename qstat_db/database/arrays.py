@@ -13,13 +13,7 @@ _HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 _TRAILER = b"\xff\xff"
 _ROWS_AT_ONCE = 100_000
 _SENDERS = {"?": "boolsend", "i4": "int4send", "f8": "float8send"}
-_WIRE_TYPES = {
-    "boolean": "?",
-    "smallint": ">i2",
-    "integer": ">i4",
-    "bigint": ">i8",
-    "double precision": ">f8",
-}
+_WIRE_TYPES = {"boolean": "?", "smallint": ">i2", "integer": ">i4", "bigint": ">i8", "double precision": ">f8"}
 
 
 def read_columns(connection: Connection, query: str, parameters: Any, **dtypes: str) -> list[NDArray[Any]]:

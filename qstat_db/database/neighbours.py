@@ -57,8 +57,7 @@ def stored_set(server: Server, connection: Connection, scope: Scope, k: int, job
     key = vars(scope) | {"k": k}
     with locks.holding(connection, locks.Lock.NEIGHBOURS, repr(key)):
         ready = connection.execute(
-            f"update qstat_data.neighbour_set set used_at = now() where {_KEY} and ready returning set_id",
-            key,
+            f"update qstat_data.neighbour_set set used_at = now() where {_KEY} and ready returning set_id", key
         ).fetchone()
         if ready:
             return int(ready.set_id)

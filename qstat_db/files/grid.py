@@ -22,6 +22,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CODE_PAGES = [  # those in which Windows and spreadsheets save
+    *(f"cp{number}" for number in (*range(1250, 1259), 850, 866, 932, 949, 950)),
+    *("gb18030", "mac_roman"),
+]
 
 
 class Unreadable(Exception):
@@ -85,7 +89,7 @@ def _decoded(content: bytes, chosen: str | None) -> tuple[str, str | None]:
     encoding = marked or ("utf-8" if _is_utf8(content) else chosen)
     guessed = None
     if encoding is None:
-        encoding = guessed = _guess(content)
+        encoding = guessed = "utf-8" if _is_mostly_utf8(content) else _guess(content)
     try:
         return content.decode(encoding), guessed
     except UnicodeDecodeError as error:
@@ -101,6 +105,13 @@ def _is_utf8(content: bytes) -> bool:
     return True
 
 
+def _is_mostly_utf8(content: bytes) -> bool:
+    """A stray byte is a fault of its row. Reading the whole file as a code page would garble all the rest."""
+    text = content.decode(errors="replace")
+    stray = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - stray > 2 * stray
+
+
 def _guess(content: bytes) -> str:
     from charset_normalizer import from_bytes
 
@@ -110,7 +121,7 @@ def _guess(content: bytes) -> str:
     mostly_plain = sum(byte > 127 for byte in sample) < 0.4 * len(sample)
     if mostly_plain and re.fullmatch(r"[\x00-\x7fÀ-ÿ\xa0’‘“”–—€°µ²³ŠšŽžŒœ]*", sample.decode("cp1252", "replace")):
         return "cp1252"
-    best = from_bytes(sample).best()
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
     return best.encoding if best else "cp1252"
 
 
@@ -124,8 +135,7 @@ def _delimited(text: bytes, delimiter: str) -> Iterator[Row]:
             number = reader.line_num + 1
     except csv.Error:
         raise Unreadable(
-            f"has a value longer than {limits.FIELD_CHARACTERS:,} characters. Look for an unclosed quote.",
-            number,
+            f"has a value longer than {limits.FIELD_CHARACTERS:,} characters. Look for an unclosed quote.", number
         ) from None
 
 

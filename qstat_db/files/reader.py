@@ -19,7 +19,7 @@ Column = list[str | None]
 
 _ROWS_ABOVE_HEADER = 100
 _NOTHING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "\\n", ".", "-"})
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+_INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\ufeff\u200b\u200e\u200f\u2060")  # no-break spaces, and marks
 _PLAIN_NUMBERS = {".": re.compile(r"[-0-9.]*"), ",": re.compile(r"[-0-9]*")}
 _KEPT_AS_TEXT = re.compile(r'="(.*)"')  # how exports keep 007 from becoming 7
 

@@ -1,6 +1,7 @@
 """The user's own outlines, from a GeoJSON file into a study's coordinates."""
 
 import json
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -46,12 +47,13 @@ def read_boundaries(connection: Connection, path: Path, srid: int, box: Box) -> 
         raise QstatError(f"{path} {error}") from None
     except json.JSONDecodeError as error:
         raise QstatError(f"{path}, line {error.lineno}, is not JSON ({error.msg}). Save it as GeoJSON.") from None
-    except (ValueError, RecursionError, psycopg.errors.InternalError, psycopg.DataError) as error:
+    except (ValueError, OverflowError, RecursionError, psycopg.errors.InternalError, psycopg.DataError) as error:
         raise QstatError(f"{path} cannot be drawn ({str(error).splitlines()[0]}). Save it again as GeoJSON.") from None
 
 
 def _geometries(node: Any) -> Iterator[dict[str, Any]]:
     if isinstance(node, dict) and "coordinates" in node:
+        _check_numbers(node["coordinates"])
         yield {"type": node.get("type"), "coordinates": node["coordinates"]}
     elif isinstance(node, dict) and (
         key := next(filter(node.__contains__, ("features", "geometries", "geometry")), "")
@@ -60,6 +62,15 @@ def _geometries(node: Any) -> Iterator[dict[str, Any]]:
             yield from _geometries(part)
     elif node is not None:
         raise ValueError("it holds something that is neither a feature nor a geometry")
+
+
+def _check_numbers(coordinates: Any) -> None:
+    """PostGIS would read any other value as 0."""
+    if isinstance(coordinates, list):
+        for part in coordinates:
+            _check_numbers(part)
+    elif not isinstance(coordinates, int | float) or not math.isfinite(coordinates):
+        raise ValueError(f"the coordinate {json.dumps(coordinates)[:40]} is not a number")
 
 
 def _declared_srid(document: dict[str, Any] | None) -> int | None:

@@ -10,10 +10,8 @@ Columns = Mapping[str, Any]  # heading: a key of the row, or a function of it
 Figure = dict[str, Any]  # as Plotly reads it
 
 # Okabe and Ito's colours, which stay apart under every common kind of colour blindness.
-BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = COLOURS = (
-    *("#0072B2", "#D55E00", "#009E73", "#CC79A7"),
-    *("#E69F00", "#56B4E9", "#000000"),
-)
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+BLUE, VERMILION = COLOURS[:2]
 MOST_CHARTS = 6  # of one kind, where a run has one for each k
 
 

@@ -72,7 +72,7 @@ class Stage:
             also = self.lack_of_controls()  # no fault alone, but whoever mends the rest should know
             problems, total = problems + also, total + len(also)
             labels = [origin.label for origin in self.origins.values()] + [problem.source for problem in problems]
-            raise DataError(sorted(problems, key=lambda p: (labels.index(p.source), p.row or 0)), total)
+            raise DataError(sorted(problems, key=lambda p: (labels.index(p.source), p.row or 0)), total, self.warnings)
 
     def lack_of_controls(self) -> list[Problem]:
         origin = self.origins.get("subjects")

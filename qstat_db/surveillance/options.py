@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-from qstat_db import limits
-from qstat_db.options import Options, option
+from qstat_db.options import Options, jobs_option, option
 
 
 @dataclass(frozen=True)
@@ -21,11 +20,5 @@ class ScheduleOptions(Options):
 
 @dataclass(frozen=True)
 class WorkerOptions(Options):
-    jobs: int | None = option(
-        None,
-        "integer",
-        "Threads and connections to use; by default the cores, up to 8.",
-        minimum=1,
-        maximum=limits.JOBS,
-    )
+    jobs: int | None = jobs_option()
     until_idle: bool = option(False, "flag", "Exit once the queue is empty.")

@@ -56,9 +56,8 @@ async def _supervise(runner: Runner, options: WorkerOptions) -> None:
     while True:
         try:
             with explained():
-                (
-                    await asyncio.to_thread(connect_current, runner.server)
-                ).close()  # an upgrade by a later release ends us
+                checked = await asyncio.to_thread(connect_current, runner.server)  # a later release's upgrade ends us
+                checked.close()
             app = _app(runner)
             async with app.open_async():
                 await app.run_worker_async(

@@ -171,3 +171,18 @@ def test_a_file_beyond_the_limit_is_refused_unread(db, tmp_path):
         file.truncate(limits.FILE_BYTES + 1)
     with pytest.raises(DataError, match="larger than 500 MB"):
         db.load("huge", events=tmp_path / "huge.csv")
+
+
+def test_a_stray_byte_in_utf8_is_a_fault_of_its_row(load):
+    with pytest.raises(DataError, match="details, row 3: is not valid utf-8"):
+        load(DETAILS.replace("north", "nørth").encode().replace(b"none", b"n\xf8ne"), HISTORIES)
+
+
+def test_a_guessed_code_page_is_named_beside_the_faults_that_it_may_cause(load):
+    with pytest.raises(DataError, match=r"(?s)has no address.*details is not Unicode and was read as cp1252"):
+        load(DETAILS.replace("Søren", "Sřren").encode("cp1250"), HISTORIES.replace("Søren", "Sřren"))
+
+
+def test_a_no_break_space_in_an_id_is_a_space(load):
+    load(DETAILS.replace("Søren", "S 1"), HISTORIES.replace("Søren", "S 1"))
+    assert not load(DETAILS.replace("Søren", "S\xa01"), HISTORIES.replace("Søren", "S 1")).is_new

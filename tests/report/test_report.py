@@ -155,6 +155,7 @@ def test_boundaries_are_drawn_in_the_studys_coordinates(db, opened, name, tmp_pa
         ("id,x\n1,2", "line 1, is not JSON"),
         ('{"name": "county"}', "neither a feature nor a geometry"),
         ("[1, 2]", "neither a feature nor a geometry"),
+        ('{"type": "LineString", "coordinates": [[null, 1], [2, 2]]}', "null is not a number"),
         ('{"type": "Blob", "coordinates": []}', "cannot be drawn"),
         ('{"type": "LineString", "coordinates": [[9e6, 9e6], [9e6, 8e6]]}', "no line or polygon near the study"),
         ('{"type": "FeatureCollection", "features": []}', "no line or polygon near the study"),

@@ -80,10 +80,7 @@ def _clusters(parameters: QParameters, clusters: list[tuple[int, Group]]) -> lis
     for number, (k, group) in enumerate(clusters[:_CLUSTERS_SHOWN], 1):
         when = period_text(parameters.time_axis, group.first, group.end)
         lines.append(f"  {number}. {count(len(group.people), 'case')} {when} (k = {k}).")
-    return [
-        *lines,
-        "The rule has no error guarantee. Test its candidates with `qstat run scan` before reporting them.",
-    ]
+    return [*lines, "The rule has no error guarantee. Test its candidates with `qstat run scan` before reporting them."]
 
 
 def cautions(parameters: QParameters, histories: Histories, slices: Slices, findings: dict[int, Findings]) -> list[str]:

@@ -20,24 +20,12 @@ def family_rows(findings: dict[int, Findings], subjects: Subjects, slices: Slice
         ):
             sums = {"case_days": tests.observed, "expected_days": tests.expected}
             rows.append((table, {"k": k, **owners, **sums, "p_value": tests.p, "p_adjusted": tests.p_adjusted}))
-        when = {
-            "first_day": slices.first,
-            "end_day": slices.end,
-            "people": slices.people,
-            "cases": slices.cases,
-        }
+        when = {"first_day": slices.first, "end_day": slices.end, "people": slices.people, "cases": slices.cases}
         band = {"expected": times.expected, "null_low": times.null_low, "null_high": times.null_high}
         rows.append(
             (
                 "q_slice",
-                {
-                    "k": k,
-                    **when,
-                    "q": times.observed,
-                    **band,
-                    "p_value": times.p,
-                    "p_adjusted": times.p_adjusted,
-                },
+                {"k": k, **when, "q": times.observed, **band, "p_value": times.p, "p_adjusted": times.p_adjusted},
             )
         )
         for name, local in found.local.items():
@@ -50,10 +38,7 @@ def family_rows(findings: dict[int, Findings], subjects: Subjects, slices: Slice
         fields = {"family": "family", "tests": "tests", "significant": "significant"}
         fields |= {"binomial_p_value": "binomial_p", "p_value": "p"}
         rows.append(
-            (
-                "q_set",
-                {"k": k} | {column: [getattr(c, name) for c in counts] for column, name in fields.items()},
-            )
+            ("q_set", {"k": k} | {column: [getattr(c, name) for c in counts] for column, name in fields.items()})
         )
     return rows
 
@@ -61,16 +46,7 @@ def family_rows(findings: dict[int, Findings], subjects: Subjects, slices: Slice
 def cluster_rows(clusters: list[tuple[int, Group]]) -> list[Rows]:
     rows: list[Rows] = []
     for number, (k, group) in enumerate(clusters, 1):
-        size = {
-            "size": len(group.people),
-            "observed": len(group.people),
-            "statistic": group.linked_days / 365,
-        }
-        rows.append(
-            (
-                "cluster",
-                {"cluster_no": number, "k": k, "first_day": group.first, "end_day": group.end, **size},
-            )
-        )
+        size = {"size": len(group.people), "observed": len(group.people), "statistic": group.linked_days / 365}
+        rows.append(("cluster", {"cluster_no": number, "k": k, "first_day": group.first, "end_day": group.end, **size}))
         rows.append(("cluster_member", {"cluster_no": number, "place_no": sorted(group.places)}))
     return rows

@@ -10,14 +10,15 @@ const CONFIG = {
   modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "resetScale2d"]],
 };
 const FONT = { family: "system-ui, sans-serif", size: 13 };
+const EDGE = { color: BLACK, width: 1 };
 const DAY_ZERO = Date.UTC(1800, 0, 1);
 
 // By role, as qstat_data.mapped_stays numbers them. Shapes differ as well as colours.
 const ROLES = [
   { name: "controls", marker: { color: BLUE, size: 5 } },
   { name: "cases", marker: { color: VERMILION, size: 4.5, symbol: "square" } },
-  { name: "significant cases", marker: { color: VERMILION, size: 10, symbol: "diamond", line: { color: BLACK, width: 1 } } },
-  { name: "foci", marker: { color: GREEN, size: 14, symbol: "triangle-up", line: { color: BLACK, width: 1 } }, hoverinfo: "text" },
+  { name: "significant cases", marker: { color: VERMILION, size: 10, symbol: "diamond", line: EDGE } },
+  { name: "foci", marker: { color: GREEN, size: 14, symbol: "triangle-up", line: EDGE }, hoverinfo: "text" },
 ];
 
 // Controls and cases are drawn in turns. Were all cases on top, every dense town would look like a cluster.
@@ -54,7 +55,9 @@ function peopleOn(day) {
       if (role[n] === 3) trace.text.push(map.names[n] ?? "");
     }
   }
-  for (const own of turns) own.filter((trace) => trace.x.length).slice(1).forEach((trace) => { trace.showlegend = false; });
+  for (const own of turns) {
+    for (const trace of own.filter(({ x }) => x.length).slice(1)) trace.showlegend = false;
+  }
   return traces;
 }
 

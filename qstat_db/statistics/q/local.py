@@ -98,11 +98,7 @@ def _sweep(changes: Ints, is_case: Flags) -> Ints:
             q += sign * is_case[person]
         if home and changes[n] >> 22 != changes[n + 1] >> 22:
             row = rows[found]
-            row[0], row[1], row[2] = (
-                changes[n] >> 40,
-                changes[n] >> 22 & 0x3FFFF,
-                changes[n + 1] >> 22 & 0x3FFFF,
-            )
+            row[0], row[1], row[2] = (changes[n] >> 40, changes[n] >> 22 & 0x3FFFF, changes[n + 1] >> 22 & 0x3FFFF)
             row[3], row[4], row[5] = q, able, n + 1
             found += 1
     return rows[:found]
