@@ -30,9 +30,13 @@ language sql stable set search_path from current as $$
     )
     select
         case when is_focus then 3 when owner_no in (select subject_no from marked) then 2 else is_case::int end,
-        owner_no, first_day, end_day, st_x(geom), st_y(geom), exists (select from person where not is_drawn)
-    from stay
-    left join qstat_data.subject on revision_id = (select revision_id from asked) and subject_no = owner_no
+        owner_no, first_day + day_zero, end_day + day_zero, st_x(geom), st_y(geom),
+        exists (select from person where not is_drawn)
+    from asked
+    cross join stay
+    left join qstat_data.subject on subject.revision_id = asked.revision_id and subject_no = owner_no,
+    -- On the axis "event", each case's days count from the diagnosis.
+    coalesce(case when analysis = 'interaction' then qstat_data.day_no(diagnosis_date) end, 0) as day_zero
     where is_focus or owner_no in (select owner_no from person where is_drawn)
     order by st_x(geom), st_y(geom), first_day
 $$;

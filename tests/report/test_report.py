@@ -26,7 +26,7 @@ def drawn(page, name):
 
 
 def slide_to(page, day):
-    script = "const s = document.getElementById('time'); s.value = arguments[0]; s.dispatchEvent(new Event('input'))"
+    script = "const s = document.getElementById('time'); s.value = arguments[0]; s.dispatchEvent(new Event('change'))"
     page.execute_script(script, (day - date(1800, 1, 1)).days)
     wait_for(lambda: text(page, "#moment") == day.isoformat())
 
@@ -83,6 +83,15 @@ def test_the_slider_shows_who_lived_where(db, opened, name, tmp_path):
     slide_to(page, date(2000, 1, 21))
     assert [drawn(page, role) for role in ("cases", "controls", "foci")] == [[(7, 2)], [(3, 3), (4, 9)], []]
     assert "1 or fewer others were present" in text(page, "#warnings")
+
+
+def test_events_light_up_around_their_dates(db, opened, name, tmp_path):
+    rows = [["a", 1, 1, "2000-01-01"], ["b", 2, 5, "2000-02-01"], ["c", 4, 2, "2000-02-02"], ["d", 9, 9, "2000-03-20"]]
+    db.load(name, events=write_csv(tmp_path / "events.csv", [["id", "x", "y", "date"], *rows]))
+    page = opened(db.report(db.run("interaction", name), output=tmp_path / "r.html"))
+    slide_to(page, date(2000, 2, 3))
+    assert drawn(page, "diagnosed within 2 days") == [(2, 5), (4, 2)]
+    assert drawn(page, "other times") == [(1, 1), (9, 9)]
 
 
 def test_only_significant_clusters_get_an_outline(db, opened, name, tmp_path):

@@ -11,6 +11,7 @@ const CONFIG = {
 };
 const FONT = { family: "system-ui, sans-serif", size: 13 };
 const EDGE = { color: BLACK, width: 1 };
+const STAYS_IN_A_DRAG = 6000;
 const DAY_ZERO = Date.UTC(1800, 0, 1);
 
 // By role, as qstat_data.mapped_stays numbers them. Shapes differ as well as colours.
@@ -34,11 +35,11 @@ function moment(day) {
   }
 }
 
-function peopleOn(day) {
+function peopleOn(day, stride) {
   const { role, first, end, x, y } = map.stays;
   // An event lasts a day, so it is shown for a while on either side.
   const reach = map.events ? Math.ceil((map.time.end - map.time.first) / 40) : 0;
-  const names = map.events ? ["other times", `diagnosed within ${reach} days`] : [];
+  const names = map.events ? ["other times", `diagnosed within ${reach} day${reach > 1 ? "s" : ""}`] : [];
   const layers = map.events ? [0, 1, 2, 3] : LAYERS;
   const traces = layers.map((kind) => {
     const name = names[kind] ?? ROLES[kind].name;
@@ -47,9 +48,9 @@ function peopleOn(day) {
   const turns = ROLES.map((_, kind) => traces.filter((_, layer) => layers[layer] === kind));
   for (let n = 0; n < role.length; n++) {
     const present = first[n] - reach <= day && day < end[n] + reach;
-    if (present || (map.events && role[n] < 3)) {
+    if ((present || map.events) && (role[n] > 1 || n % stride === 0)) {
       const own = turns[present ? role[n] : 0];
-      const trace = own[n % own.length];
+      const trace = own[Math.floor(n / stride) % own.length];
       trace.x.push(x[n]);
       trace.y.push(y[n]);
       if (role[n] === 3) trace.text.push(map.names[n] ?? "");
@@ -103,10 +104,10 @@ function drawMap() {
     }),
   };
 
-  function draw() {
+  function draw(stride = 1) {
     const day = Number(slider?.value);
     if (slider) document.getElementById("moment").value = moment(day);
-    const people = map.stays ? peopleOn(day) : [];
+    const people = map.stays ? peopleOn(day, stride) : [];
     return Plotly.react(element, [...beneath, ...people, ...map.clusters.map((one) => outline(one, day))], layout, CONFIG);
   }
 
@@ -121,11 +122,14 @@ function drawMap() {
     if (slider && days) slider.value = Math.floor((days[0] + days[1] - 1) / 2);
   }
 
-  let due = false;  // a drag fires more often than the map can be drawn
-  slider?.addEventListener("input", () => {
-    if (!due) requestAnimationFrame(() => { due = false; draw(); });
-    due = true;
-  });
+  // A drag fires more often than a large study can be drawn, so it shows a sample until it is let go.
+  let frame;
+  for (const [event, stride] of [["input", Math.ceil((map.stays?.role.length ?? 1) / STAYS_IN_A_DRAG)], ["change", 1]]) {
+    slider?.addEventListener(event, () => {
+      cancelAnimationFrame(frame);
+      frame = requestAnimationFrame(() => draw(stride));
+    });
+  }
   document.getElementById("whole").addEventListener("click", () => show(map.box, 0));
   for (const button of document.querySelectorAll("[data-cluster]")) {
     const cluster = map.clusters[button.dataset.cluster];
