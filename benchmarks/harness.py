@@ -18,6 +18,15 @@ import qstat_db
 QSTAT = [sys.executable, "-m", "qstat_db"]
 DANISH = ("--people", 6594, "--years", 33, "--cluster", 70)
 
+# A child's peak memory starts at its parent's, so commands are started from a process that holds nothing.
+_LAUNCHER = """
+import os, sys, time
+start = time.perf_counter()
+_, status, usage = os.wait4(os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ), 0)
+print(time.perf_counter() - start, usage.ru_maxrss, file=sys.stderr)
+sys.exit(bool(status))
+"""
+
 
 @dataclass(frozen=True)
 class Timing:
@@ -65,17 +74,13 @@ def timed(*arguments: object) -> Timing:
             server.append(_server_mb())
 
     threading.Thread(target=watch, daemon=True).start()
-    with tempfile.TemporaryFile() as errors:
-        start = time.perf_counter()
-        process = subprocess.Popen([*QSTAT, *map(str, arguments), "--json"], stdout=subprocess.PIPE, stderr=errors)
-        output = process.stdout.read() if process.stdout else b""
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        over.set()
-        if status:
-            errors.seek(0)
-            raise RuntimeError(errors.read().decode())
-    return Timing(seconds, usage.ru_maxrss / 1024, max(server), json.loads(output))
+    command = [sys.executable, "-S", "-c", _LAUNCHER, *QSTAT, *map(str, arguments), "--json"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    over.set()
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    seconds, kilobytes = map(float, done.stderr.split()[-2:])
+    return Timing(seconds, kilobytes / 1024, max(server), json.loads(done.stdout))
 
 
 def median(timings: Iterable[Timing]) -> Timing:

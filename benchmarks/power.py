@@ -50,12 +50,12 @@ def scans(folder: Path) -> None:
 def gear(folder: Path) -> None:
     """A few cells of Gear's comparison, with his 500 data sets and 499 permutations."""
     rng, rows = np.random.default_rng(1), []
-    for n, size, spread, interval in ((100, 5, 0.2, 0.2), (100, 5, 0.1, 0.1), (100, 5, 0.01, 0.2), (250, 10, 0.2, 0.2)):
-        options = SimulationOptions(people=n, source_size=size, source_spread=spread, source_interval=interval)
+    for spread, interval in ((0.2, 0.2), (0.2, 0.1), (0.1, 0.1), (0.01, 0.2), (0.01, 0.01)):
+        options = SimulationOptions(people=250, source_size=10, source_spread=spread, source_interval=interval)
         p = np.array([_p_values(rng, separate_sources(rng, options)) for _ in range(500)])
         cells = (f"{100 * np.mean(own <= 0.05):.0f} ({own.mean():.2f})" for own in p.T)
-        rows.append([f"{n}, {size}, {spread}, {interval}", *cells])
-    table(["n, λ, δ, τ: power in % (mean p)", "DP", "Knox", "Mantel", "Jacquez, k 5"], rows)
+        rows.append([f"{spread}, {interval}", *cells])
+    table(["δ, τ: power in % (mean p)", "DP", "Knox", "Mantel", "Jacquez, k 5"], rows)
 
 
 def _p_values(rng: np.random.Generator, cube: np.ndarray) -> list[float]:

@@ -1,7 +1,6 @@
 -- Run once by the database image, through psql. Workers get an account that is not a superuser.
 \getenv password QSTAT_PASSWORD
 create extension if not exists postgis;
-create extension if not exists btree_gist;
 create role qstat_reader;
 create role qstat_analyst;
 create role qstat_admin;

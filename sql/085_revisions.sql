@@ -131,7 +131,7 @@ begin
     from pg_temp.typed_place join pg_temp.owner using (id)
     where source = 'foci' and is_focus;
 
-    -- In order of ID the subject numbers come shuffled, which keeps the exclusion index well balanced.
+    -- In order of ID the subject numbers come shuffled, which fills the exclusion index best.
     insert into qstat_data.residence
     select
         revision, row_number() over (order by id, first_day) - 1, owner_no,

@@ -43,10 +43,13 @@ def dated_points(name: str, owner: str, *more: Any) -> None:
         sa.PrimaryKeyConstraint("revision_id", "place_no"),
         sa.CheckConstraint("not isempty(period) and not lower_inf(period)", name=f"{name}_has_days"),
     )
-    # Checking this is half of a load. One key for revision and owner, on roomy pages, keeps it at that.
+    # `revision_id with =, owner with =, period with &&`, drawn as boxes: a column for each owner, with days going up.
+    # Checking it is half of a load, and btree_gist's form of it grows slower with every revision.
+    column, zero = f"(revision_id::bigint << 21 | {owner})::float8", "date '1800-01-01'"
     op.execute(
-        f"alter table qstat_data.{name} add constraint {name}_one_place_at_a_time exclude using gist "
-        f"((revision_id::bigint << 32 | {owner}) with =, period with &&) with (fillfactor = 10)"
+        f"alter table qstat_data.{name} add constraint {name}_one_place_at_a_time exclude using gist (box("
+        f"point({column}, lower(period) - {zero}), "
+        f"point({column} + 0.5, coalesce(upper(period) - {zero}, 262143) - 0.5)) with &&)"
     )
 
 

@@ -21,8 +21,7 @@ Connection = psycopg.Connection[Any]
 _SESSION = """
 select
     set_config('search_path', concat_ws(', ', nullif(current_setting('search_path'), ''), (
-        select string_agg(extnamespace::regnamespace::text, ', ')
-        from pg_extension where extname in ('postgis', 'btree_gist')
+        select extnamespace::regnamespace::text from pg_extension where extname = 'postgis'
     )), false),
     set_config('datestyle', 'ISO, YMD', false),
     set_config('extra_float_digits', '1', false),

@@ -22,8 +22,8 @@ SCHEMAS = ["qstat", "qstat_data", "qstat_queue"]
 # Views and functions bind to these when they are created, whatever a caller's own path is.
 _PIN_SEARCH_PATH = """
 select set_config('search_path', concat_ws(', ', 'pg_catalog',
-    string_agg(distinct extnamespace::regnamespace::text, ', '), 'pg_temp'), true)
-from pg_extension where extname in ('postgis', 'btree_gist')
+    extnamespace::regnamespace::text, 'pg_temp'), true)
+from pg_extension where extname = 'postgis'
 """
 
 # Whatever lives outside our schemas and would be dropped with them.
@@ -69,14 +69,13 @@ def upgrade(server: Server, parameters: list[dict[str, Any]], *, reapply: bool =
 
 
 def _prepare(connection: Connection) -> None:
-    for extension in ("postgis", "btree_gist"):
-        try:
-            connection.execute(f"create extension if not exists {extension}")
-        except (psycopg.ProgrammingError, psycopg.NotSupportedError, psycopg.errors.UndefinedFile) as error:
-            raise QstatError(
-                f"The database lacks the {extension} extension ({error.diag.message_primary}). "
-                f"Ask its administrator to run: create extension {extension};"
-            ) from None
+    try:
+        connection.execute("create extension if not exists postgis")
+    except (psycopg.ProgrammingError, psycopg.NotSupportedError, psycopg.errors.UndefinedFile) as error:
+        raise QstatError(
+            f"The database lacks the postgis extension ({error.diag.message_primary}). "
+            "Ask its administrator to run: create extension postgis;"
+        ) from None
     connection.execute(_PIN_SEARCH_PATH)
     for name in SCHEMAS:
         # "if not exists" would still need the right to create schemas.
@@ -99,7 +98,7 @@ def _apply_sql(connection: Connection, parameters: list[dict[str, Any]]) -> None
 
 
 def uninstall(server: Server) -> None:
-    """Drop our schemas with every study. The extensions stay: the registry may use them."""
+    """Drop our schemas with every study. PostGIS stays: the registry may use it."""
     with closing(server.connect()) as connection, connection.transaction():
         locks.take(connection, locks.Lock.SCHEMA)
         if dependents := connection.execute(_DEPENDENTS, {"schemas": SCHEMAS}).fetchall():

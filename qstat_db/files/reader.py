@@ -21,6 +21,7 @@ _ROWS_ABOVE_HEADER = 100
 _NOTHING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "\\n", ".", "-"})
 _INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\ufeff\u200b\u200e\u200f\u2060")  # no-break spaces, and marks
 _PLAIN_NUMBERS = {".": re.compile(r"[-0-9.]*"), ",": re.compile(r"[-0-9]*")}
+_NO_PADDING = re.compile(r"[!-~]{1,1000}").fullmatch
 _KEPT_AS_TEXT = re.compile(r'="(.*)"')  # how exports keep 007 from becoming 7
 
 
@@ -130,6 +131,10 @@ def _body(table: Table, header: _Header) -> Iterator[tuple[str, ...]]:
             continue
         whole = "".join(cells)
         plain = whole.isascii() and "=" not in whole and header.grid.sheet is None
+        if plain and len(cells) == width and _NO_PADDING(whole) and cells != names:  # as nearly all rows are
+            table.rows.append(row)
+            yield tuple(cells)
+            continue
         cells = list(map(str.strip if plain else _clean, cells))
         if not any(cells) or cells[:width] == names:
             continue

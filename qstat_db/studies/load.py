@@ -1,7 +1,9 @@
 """Studies from files."""
 
 import json
+import re
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 
 from psycopg import sql
@@ -14,6 +16,9 @@ from qstat_db.progress import Progress
 from qstat_db.studies.options import LoadOptions
 from qstat_db.studies.revisions import Revision
 from qstat_db.studies.stage import Origin, Stage, staging
+
+_ROWS_AT_ONCE = 10_000
+_NEEDS_ESCAPE = re.compile(r"[\\\t\n\r]")  # in COPY's text format
 
 
 def load(
@@ -58,7 +63,7 @@ def check_choices_were_used(stage: Stage, chosen: Mapping[str, str]) -> None:
 
 
 def _copy(connection: Connection, source: str, table: Table) -> None:
-    columns: dict[str, Sequence[object]] = {"line": table.rows, **table.columns}
+    columns: dict[str, Sequence[str | None]] = {"line": list(map(str, table.rows)), **table.columns}
     if table.covariates:
         columns["covariates"] = [
             json.dumps(dict(zip(table.covariates, values, strict=True)))
@@ -68,5 +73,11 @@ def _copy(connection: Connection, source: str, table: Table) -> None:
         sql.Identifier("pg_temp", f"staged_{source}"), sql.SQL(", ").join(map(sql.Identifier, columns))
     )
     with connection.cursor().copy(statement) as copy:
-        for row in zip(*columns.values(), strict=True):
-            copy.write_row(row)
+        for first in range(0, len(table.rows), _ROWS_AT_ONCE):
+            part = [column[first : first + _ROWS_AT_ONCE] for column in columns.values()]
+            if _NEEDS_ESCAPE.search("".join(filter(None, chain(*part)))):
+                for row in zip(*part, strict=True):
+                    copy.write_row(row)
+            else:  # several times as fast
+                cells = ([cell or "\\N" for cell in column] for column in part)
+                copy.write("\n".join(map("\t".join, zip(*cells, strict=True))) + "\n")

@@ -37,7 +37,7 @@ def test_a_named_database_is_upgraded_only_on_request(qstat, empty_url):
 def test_uninstall_spares_users_views_and_then_leaves_nothing(empty_url):
     registry = qstat_db.connect(empty_url)
     with closing(psycopg.connect(empty_url, autocommit=True)) as connection:
-        connection.execute("create extension postgis; create extension btree_gist")
+        connection.execute("create extension postgis")
         before = connection.execute(EVERYTHING).fetchall()
         registry.upgrade()
         still([(0, 0), (1, 1), (2, 2)], {0}).load(registry, "small")
@@ -62,12 +62,12 @@ def test_every_view_and_function_has_a_comment(db):
 
 def test_the_tables_refuse_overlaps_and_changes(db, name):
     revision = still([(0, 0), (1, 1)], {0}).load(db, name).revision_id
-    with pytest.raises(QstatError, match="exclusion constraint"):
-        db.sql(
-            "insert into qstat_data.residence select revision_id, 9, subject_no, period, geom "
-            "from qstat_data.residence where revision_id = %s limit 1",
-            [revision],
-        )
+    insert = "insert into qstat_data.residence values (%s, %s, %s, %s::daterange, st_point(0, 0))"
+    for period in ("[2000-01-10,2000-01-11)", "[1999-01-01,2000-01-02)", "[2000-01-05,2000-01-06)", "[1990-01-01,)"):
+        with pytest.raises(QstatError, match="exclusion constraint"):
+            db.sql(insert, [revision, 9, 0, period])
+    for place, period in enumerate(("[2000-01-11,)", "[1999-12-31,2000-01-01)"), 9):  # abutting is no overlap
+        db.sql(insert, [revision, place, 0, period])
     with pytest.raises(QstatError, match="cannot be changed"):
         db.sql("update qstat_data.subject set is_case = true where revision_id = %s", [revision])
 

@@ -186,3 +186,9 @@ def test_a_guessed_code_page_is_named_beside_the_faults_that_it_may_cause(load):
 def test_a_no_break_space_in_an_id_is_a_space(load):
     load(DETAILS.replace("Søren", "S 1"), HISTORIES.replace("Søren", "S 1"))
     assert not load(DETAILS.replace("Søren", "S\xa01"), HISTORIES.replace("Søren", "S 1")).is_new
+
+
+@pytest.mark.parametrize("odd", ["\\N", "a\\tb", "\\.", "two\nlines", "a\tb"])
+def test_what_copy_would_read_as_an_escape_stays_text(db, load, odd):
+    load(*(text.replace("Søren", f'"{odd}"') for text in (DETAILS, HISTORIES)))
+    assert db.sql("select 1 from residence where study = 'saved' and subject_id = %s", [odd])

@@ -13,7 +13,6 @@ from tests.histories import wait_for
 REGISTRY = """
 create schema "geo; stuff";
 create extension postgis schema "geo; stuff";
-create extension btree_gist schema "geo; stuff";
 create schema "Reg""istry";
 set search_path = "Reg""istry", "geo; stuff";
 create table "people; --" ("Person %s" uuid, ill boolean, age numeric, surname text);
