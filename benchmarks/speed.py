@@ -8,6 +8,7 @@ from benchmarks.baseline import per_slice_seconds
 from benchmarks.harness import DANISH, Timing, main, median, repeated, table, timed
 
 STAGES = ("reading", "neighbours", "permutations", "p-values", "writing")
+_RUN = ("run", "q", "--seed", 1)
 
 
 def _compile_kernels() -> None:
@@ -22,18 +23,20 @@ def _first_run(study: str, times: int = 3) -> Timing:
     timings = []
     for _ in range(times):
         qstat_db.connect().prune(older_than=0)
-        timings.append(timed("run", "q", study, "--seed", 1))
+        timings.append(timed(*_RUN, study))
     return median(timings)
 
 
 def danish(folder: Path) -> None:
     _compile_kernels()
     timed("simulate", "danish", "--output", folder / "danish", *DANISH)
-    baseline = statistics.median(per_slice_seconds(folder / "danish" / "histories.csv") for _ in range(3))
-    runs = {
-        "first run": _first_run("danish"),
-        "neighbours reused": repeated("run", "q", "danish", "--seed", 1, times=5),
-    }
+    # In turns, since a shared machine's speed drifts by the minute.
+    rounds = [
+        (per_slice_seconds(folder / "danish" / "histories.csv"), _first_run("danish", 1), timed(*_RUN, "danish"))
+        for _ in range(7)
+    ]
+    baselines, first, reused = zip(*rounds, strict=True)
+    baseline, runs = statistics.median(baselines), {"first run": median(first), "neighbours reused": median(reused)}
     rows: list[list[object]] = [["per-slice baseline, one core", *[""] * 6, f"{baseline:,.0f}", 1, ""]]
     for name, run in runs.items():
         stages = [run.output["seconds"].get(stage, 0.0) for stage in STAGES]

@@ -28,13 +28,13 @@ create or replace function qstat_data.moves(stays bigint[], from_day int, to_day
 returns table (moves bigint[])
 language sql immutable parallel safe as $$
     select array(
-        select (qstat_data.spell_first(stay)::bigint << 25) + rank
-        from (select unnest(stays) as stay, generate_series(1, cardinality(stays)) as rank) as arrival
-        where qstat_data.spell_first(stay) > from_day
+        select (qstat_data.spell_first(stays[rank])::bigint << 25) + rank
+        from (select generate_series(1, cardinality(stays)) as rank) as arrival
+        where qstat_data.spell_first(stays[rank]) > from_day
         union all
-        select (qstat_data.spell_end(stay)::bigint << 25) + 16777216 + rank
-        from (select unnest(stays) as stay, generate_series(1, cardinality(stays)) as rank) as departure
-        where qstat_data.spell_end(stay) < to_day
+        select (qstat_data.spell_end(stays[rank])::bigint << 25) + 16777216 + rank
+        from (select generate_series(1, cardinality(stays)) as rank) as departure
+        where qstat_data.spell_end(stays[rank]) < to_day
         order by 1
     )
 $$;
@@ -52,7 +52,6 @@ declare
     edge int;  -- the rank of the kth person at home; above n while fewer than k are
     move bigint;
     rank int;
-    spell bigint;
 begin
     spells := '{}';
     home := home || array_fill(true, array[k]);
@@ -67,9 +66,8 @@ begin
             home[rank] := not home[rank];
         elsif home[rank] then  -- a neighbour leaves, and the next in rank steps in
             home[rank] := false;
-            spell := stays[rank];
-            if qstat_data.spell_first(spell) < move >> 25 then
-                spells := array_append(spells, spell);
+            if qstat_data.spell_first(stays[rank]) < move >> 25 then
+                spells := array_append(spells, stays[rank]);
             end if;
             loop
                 edge := edge + 1;
@@ -184,8 +182,7 @@ begin
         ) as batch (size),
         lateral (
             -- Stays as far as the batch's furthest may have equals or betters outside the batch.
-            select stays, home, fetched < batch.size as complete,
-                case when fetched < batch.size then fetched else width_bucket(sure, squares) end as n
+            select stays[:n] as stays, home[:n] as home, fetched < batch.size as complete
             from (
                 select
                     coalesce(array_agg(stay), '{}') as stays,
@@ -209,13 +206,12 @@ begin
                     ) as nearest
                     order by square, stay
                 ) as ranked
-            ) as gathered
+            ) as gathered,
+            lateral (select case when fetched < batch.size then fetched else width_bucket(sure, squares) end) as cut (n)
             offset 0
         ) as near,
-        qstat_data.moves(near.stays[:near.n], from_day, to_day),
-        qstat_data.first_k(
-            wanted.k, from_day, to_day, near.stays[:near.n], near.home[:near.n], moves, near.complete
-        ) as sweep
+        qstat_data.moves(near.stays, from_day, to_day),
+        qstat_data.first_k(wanted.k, from_day, to_day, near.stays, near.home, moves, near.complete) as sweep
         where from_day < to_day
     )
     insert into qstat_data.spell_pack (set_id, is_focus, owner_no, place_no, spells)

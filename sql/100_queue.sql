@@ -25,7 +25,7 @@ end $$;
 comment on function qstat_data.defer is 'Queues a task of qstat_db/surveillance/worker.py, as the transaction commits.';
 
 create or replace function qstat_data.value_fault(spec qstat_data.parameter, value jsonb) returns text
-language plpgsql immutable as $$
+language plpgsql stable as $$
 declare
     text text := btrim(value #>> '{}');
 begin

@@ -24,7 +24,7 @@ def decimal_mark(values: Iterable[str], delimiter: str | None) -> str:
     """The mark that a file's numbers show that they use."""
     doubtful = None
     for value in values:
-        if isinstance(value, Stored):
+        if value.isdigit() or isinstance(value, Stored):
             continue
         if _EITHER.fullmatch(value):
             # A point is in doubt only in the kind of file that comes from decimal-comma countries.

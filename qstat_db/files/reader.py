@@ -176,7 +176,7 @@ def _fill(table: Table, header: _Header, layout: Layout, options: FileOptions) -
     numbers = [columns[name] for name, kind in kinds.items() if kind == "number"]
     try:
         spelled = respell_dates(dict.fromkeys(filter(None, chain(*dates))), options)
-        for column in dates:
+        for column in dates if any(given != iso for given, iso in spelled.items()) else ():
             column[:] = [value and spelled[value] for value in column]
         _respell_numbers(numbers, list(covariates.values()), header.grid, options)
     except Ambiguous as doubt:
@@ -189,6 +189,8 @@ def _fill(table: Table, header: _Header, layout: Layout, options: FileOptions) -
 
 def _blanked(cells: tuple[str, ...], kind: str) -> Column:
     """None for what says "no value". An ID such as NA says no such thing."""
+    if min(map(len, cells)) > 4:
+        return list(cells)
     if kind == "id":
         return [cell or None for cell in cells]
     return [None if len(cell) < 5 and cell.lower() in _NOTHING else cell for cell in cells]

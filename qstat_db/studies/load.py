@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from itertools import chain
 from pathlib import Path
 
@@ -65,10 +66,8 @@ def check_choices_were_used(stage: Stage, chosen: Mapping[str, str]) -> None:
 def _copy(connection: Connection, source: str, table: Table) -> None:
     columns: dict[str, Sequence[str | None]] = {"line": list(map(str, table.rows)), **table.columns}
     if table.covariates:
-        columns["covariates"] = [
-            json.dumps(dict(zip(table.covariates, values, strict=True)))
-            for values in zip(*table.covariates.values(), strict=True)
-        ]
+        as_json = lru_cache(10_000)(lambda *values: json.dumps(dict(zip(table.covariates, values, strict=True))))
+        columns["covariates"] = list(map(as_json, *table.covariates.values()))
     statement = sql.SQL("copy {} ({}) from stdin").format(
         sql.Identifier("pg_temp", f"staged_{source}"), sql.SQL(", ").join(map(sql.Identifier, columns))
     )
