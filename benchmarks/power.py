@@ -18,6 +18,7 @@ from qstat_db.statistics.permutations import dealt_out, p_against
 
 CLUSTERS: dict[str, dict[str, Any]] = {
     "brief": {"cluster_size": [50, 70]},
+    "dated": {"cluster_size": [50], "cluster_date": "1987-07-02"},  # a day that the yearly scan visits
     "lasting": {"cluster_size": [70, 100], "cluster_duration": "8y"},
 }
 
@@ -33,18 +34,18 @@ def scans(folder: Path) -> None:
         "`scan --max-share 0.02 --min-size 25`": ("scan", {"max_share": 0.02, "min_size": 25}),
         "the same, `--every 3m`": ("scan", {"max_share": 0.02, "min_size": 25, "every": "3m"}),
         "the same, `--every 2y --span 8y`": ("scan", {"max_share": 0.007, "min_size": 25, "every": "2y", "span": "8y"}),
-        "`scan --at` the date": ("scan", {"at": "1987-07-01", "cluster_date": "1987-07-01"}),
+        "`scan --at` the date": ("scan", {"at": "1987-07-02", "cluster_date": "1987-07-02"}),
     }
     rows, runs = [], {}
     for name, (procedure, options) in procedures.items():
         rates = {}
         for kind, planting in CLUSTERS.items():
-            asked = {"analysis": "scan", "replicates": 400, "seed": 1} | planting | options
+            asked = {"analysis": "scan", "replicates": 1000, "permutations": 1999, "seed": 1} | planting | options
             runs[str(asked)] = runs.get(str(asked)) or database.power("danish", **asked).rows("power")
             rates |= {(kind, r["cluster_size"]): r["rate"] for r in runs[str(asked)] if r["procedure"] == procedure}
-        del rates["lasting", 0]
+        del rates["dated", 0], rates["lasting", 0]
         rows.append([name, *(f"{100 * rates[key]:.0f}" for key in sorted(rates))])
-    table(["% of 400 studies", *(f"{kind}, {size}" if size else "no cluster" for kind, size in sorted(rates))], rows)
+    table(["% of 1,000 studies", *(f"{kind}, {size}" if size else "no cluster" for kind, size in sorted(rates))], rows)
 
 
 def gear(folder: Path) -> None:

@@ -93,9 +93,9 @@ def test_a_random_intercept_gives_the_likelihood_ratios_of_laplaces_formula_and_
         )
         assert cluster["statistic"] == pytest.approx(-best.fun - fit["log_likelihood"], abs=1e-5)
 
-    # At its own estimates lme4 prints a log-likelihood 0.002 below the formula's, so its ratios are no more exact.
-    assert fit["log_likelihood"] == pytest.approx(-503.39335, abs=0.002)
-    assert [row["statistic"] for row in clusters] == pytest.approx([7.78016, 6.44131, 2.91813], abs=0.008)
+    # lme4 1.1-31 with tolPwrss = 1e-13. At its default of 1e-7 it stops short of the modes, and is off by up to 0.007.
+    assert fit["log_likelihood"] == pytest.approx(-503.391453, abs=1e-4)
+    assert [row["statistic"] for row in clusters] == pytest.approx([7.77937, 6.448331, 2.91656], abs=1e-3)
 
 
 @pytest.mark.parametrize(("formula", "scores"), [("1", (5.5755, 5.6233)), (COVARIATES, (2.0145, 2.2391))])
