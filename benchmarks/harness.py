@@ -46,6 +46,7 @@ def scratch() -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
         os.environ["QSTAT_HOME"] = folder
         os.environ.pop("QSTAT_DB", None)
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
         database = qstat_db.connect()
         database.upgrade()
         try:

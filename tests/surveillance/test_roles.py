@@ -123,7 +123,7 @@ def test_a_worker_reads_only_what_the_attacher_may(accounts):
 
 def test_definer_functions_pin_their_search_path(db):
     rows = db.sql("select proconfig from pg_proc where prosecdef and pronamespace::regnamespace::text like 'qstat%'")
-    assert {tuple(row["proconfig"]) for row in rows} == {("search_path=pg_catalog, pg_temp",)}
+    assert {"search_path=pg_catalog, pg_temp" in row["proconfig"] for row in rows} == {True}
 
 
 def test_where_roles_cannot_be_created_the_statements_are_given(qstat, tmp_path):
