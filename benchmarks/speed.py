@@ -33,7 +33,7 @@ def danish(folder: Path) -> None:
     # In turns, since a shared machine's speed drifts by the minute.
     rounds = [
         (per_slice_seconds(folder / "danish" / "histories.csv"), _first_run("danish", 1), timed(*_RUN, "danish"))
-        for _ in range(7)
+        for _ in range(5)
     ]
     baselines, first, reused = zip(*rounds, strict=True)
     baseline, runs = statistics.median(baselines), {"first run": median(first), "neighbours reused": median(reused)}

@@ -126,7 +126,6 @@ def test_an_installed_package_runs_the_demo_outside_the_checkout(cluster, tmp_pa
     # -S keeps the checkout, which this environment has installed, off the path; the libraries stay on it.
     path = os.pathsep.join([str(target), sysconfig.get_path("purelib")])
     environment = os.environ | {"PYTHONPATH": path, "QSTAT_HOME": str(tmp_path / "home")}
-    environment["NUMBA_OPT"] = "0"  # a fresh copy compiles every kernel, and the demo is small
     command = [sys.executable, "-S", target / "bin" / "qstat"]
     try:
         shown = subprocess.check_output([*command, "demo"], cwd=tmp_path, env=environment, text=True)
