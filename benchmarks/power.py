@@ -33,7 +33,10 @@ def scans(folder: Path) -> None:
         "`scan`": ("scan", {}),
         "`scan --max-share 0.02 --min-size 25`": ("scan", {"max_share": 0.02, "min_size": 25}),
         "the same, `--every 3m`": ("scan", {"max_share": 0.02, "min_size": 25, "every": "3m"}),
-        "the same, `--every 2y --span 8y`": ("scan", {"max_share": 0.02, "min_size": 25, "every": "2y", "span": "8y"}),
+        "`scan --max-share 0.007 --min-size 25 --every 2y --span 8y`": (
+            "scan",
+            {"max_share": 0.007, "min_size": 25, "every": "2y", "span": "8y"},
+        ),
         "`scan --at` the date": ("scan", {"at": "1987-07-02", "cluster_date": "1987-07-02"}),
     }
     rows, runs = [], {}
