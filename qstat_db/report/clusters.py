@@ -55,7 +55,7 @@ def _account(source: Source, title: str, members: str, allowance: str, method: s
     findings = [f"Cluster {row['cluster_no']}: {_told(source, row, members)}" for row in significant[:_TOLD]]
     if rows and not significant:
         findings = [f"The strongest window is within chance: {_told(source, rows[0], members)}"]
-    columns = {"Cluster": "cluster_no", "When": lambda row: source.when(row), members.capitalize(): "size"}
+    columns = {"Cluster": "cluster_no", "When": source.when, members.capitalize(): "size"}
     columns |= {"Cases": "observed", "Expected": "expected", "Log-likelihood ratio": "statistic"}
     columns["Relative risk" if members == "people" else "Coefficient"] = "risk"
     columns |= {"p": "p_adjusted"} if members == "people" else words.P_VALUES

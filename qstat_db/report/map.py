@@ -1,10 +1,12 @@
 """What the map draws: homes, foci, areas, cluster outlines and the user's boundaries. The page adds the time."""
 
+from __future__ import annotations
+
 import json
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,7 +16,9 @@ from qstat_db.errors import QstatError
 from qstat_db.report.boundaries import Box, read_boundaries
 from qstat_db.report.parts import label
 from qstat_db.report.source import Source, days_of
-from qstat_db.statistics.kernel import Floats
+
+if TYPE_CHECKING:  # a report has no use for Numba
+    from qstat_db.statistics.kernel import Floats
 
 # These keep the page under 10 MB, and its slider quick.
 _MOST_PEOPLE, _MOST_ADDRESSES, _MOST_SITES, _MOST_CLUSTERS = 7_000, 50_000, 1_000, 25
@@ -45,7 +49,7 @@ class Frame:
     meridian: float | None
 
     @classmethod
-    def around(cls, x: Floats, y: Floats, geographic: bool) -> "Frame":
+    def around(cls, x: Floats, y: Floats, geographic: bool) -> Frame:
         meridian = math.degrees(np.angle(np.exp(1j * np.radians(x)).sum())) if geographic else None
         x = cls((0, 0, 0, 0), meridian).unwrapped(x)
         margin = 0.04 * max(np.ptp(x), np.ptp(y)) or 1e-3
@@ -66,8 +70,7 @@ class Frame:
 def map_of(source: Source, boundaries: Path | None) -> dict[str, Any] | None:
     """None where there is nothing that may be drawn. Outlines of people's clusters are centred on homes."""
     connection, run = source.connection, source.run
-    may_read = one(connection, "select has_schema_privilege('qstat_data', 'usage')")[0]
-    if run.analysis == "power" or (source.public and not (run.analysis == "model-scan" and may_read)):
+    if run.analysis == "power" or (source.public and not (run.analysis == "model-scan" and source.may_see_places())):
         return None
     study = one(connection, _STUDY, [run.run_id])
     frame, layers = (_areas if study.kind == "areas" else _people)(source, study)

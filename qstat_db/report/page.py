@@ -10,7 +10,7 @@ import jinja2
 from plotly.offline import get_plotlyjs
 
 from qstat_db.analyses.run import Run
-from qstat_db.database.server import Connection, one
+from qstat_db.database.server import Connection
 from qstat_db.errors import ParameterError, QstatError
 from qstat_db.files.writer import replacing
 from qstat_db.options import flag
@@ -35,11 +35,12 @@ def write_report(
     run.require_done()
     if output.is_dir() or (boundaries and output.exists() and boundaries.exists() and output.samefile(boundaries)):
         raise ParameterError(f"--output {output} is a folder or an input. Name a file such as report.html.")
-    if not options.public and not one(connection, "select has_schema_privilege('qstat_data', 'usage')")[0]:
+    source = Source(connection, run, options)
+    if not source.public and not source.may_see_places():
         raise QstatError("A full report shows people and homes, which this account may not see. Pass --public.")
     with connection.transaction():
         connection.execute("set transaction isolation level repeatable read, read only")
-        page = _render(Source(connection, run, options), boundaries)
+        page = _render(source, boundaries)
     with replacing(output) as file:
         file.write(page)
 

@@ -26,6 +26,7 @@ def account(source: Source) -> Account:
     best = min(overall, key=lambda row: row["p_adjusted"])
     found = best["p_adjusted"] <= source.alpha
     slices = {row["k"]: source.rows("q_slice", "period, days", k=row["k"]) for row in overall[:MOST_CHARTS]}
+    candidates = clusters.clusters(source)
     adjusted = f"adjusted within each family by {asked['correction'].replace('maxt', 'max-T')}"
     allowance = (
         "Among thousands of people and dates, some pass singly by chance. The adjusted p-values allow for that, "
@@ -38,7 +39,7 @@ def account(source: Source) -> Account:
         "Q statistics",
         found,
         f"Overall, cases lived near other cases {'more' if found else 'no more'} than chance explains.",
-        _findings(source, overall, best),
+        _findings(source, overall, best, len(candidates)),
         words.reading(source, allowance, "Sloan's rule of thumb has no error guarantee: it only names candidates."),
         "Jacquez's Q statistics count the cases among each case's k nearest neighbours, through time (Sloan et al. "
         f"2012). {words.case_control_design(source)} P-values of people, dates and foci were {adjusted}.",
@@ -51,13 +52,13 @@ def account(source: Source) -> Account:
                 * source.public,
                 figures=[_timeline(source, k, rows, len(slices)) for k, rows in slices.items()],
             ),
-            *_tables(source, overall),
+            *_tables(source, overall, candidates),
             clusters.regression(source),
         ],
     )
 
 
-def _findings(source: Source, overall: list[Row], best: Row) -> list[str]:
+def _findings(source: Source, overall: list[Row], best: Row, candidates: int) -> list[str]:
     lines = [
         f"With the {best['k']} nearest neighbours, cases spent {best['q_case_years']:,.1f} case-years beside other "
         f"cases, where {best['expected_case_years']:,.1f} were expected ({p_text(best['p_adjusted'])})."
@@ -73,12 +74,12 @@ def _findings(source: Source, overall: list[Row], best: Row) -> list[str]:
         if tests := [row["p_adjusted"] for row in source.rows(view, "k", k=best["k"])]:
             passed = sum(p <= source.alpha for p in tests)
             lines.append(f"{after}, {f'{passed:,}' if passed else 'none'} of the {len(tests):,} {things} stood out.")
-    if candidates := len(clusters.clusters(source)):
+    if candidates:
         lines.append(f"Sloan's rule of thumb marks {count(candidates, 'candidate cluster')}, which a scan should test.")
     return lines
 
 
-def _tables(source: Source, overall: list[Row]) -> list[Section]:
+def _tables(source: Source, overall: list[Row], candidates: list[Row]) -> list[Section]:
     around_foci = {
         "Around foci": "qf_case_years",
         "Expected there": "qf_expected_case_years",
@@ -90,7 +91,7 @@ def _tables(source: Source, overall: list[Row]) -> list[Section]:
     ]
     counted = {"k": "k", "Family": lambda row: _FAMILIES.get(row["family"], f"Set {row['family']}"), "Tests": "tests"}
     counted |= {"Pass singly": "significant", "p of that count": "p_value", "Binomial p": _binomial_p}
-    candidates = {"Candidate": "cluster_no", "k": "k", "Cases": "size", "When": lambda row: source.when(row)}
+    marked = {"Candidate": "cluster_no", "k": "k", "Cases": "size", "When": source.when}
     return [
         Section(
             "Overall", "Q, and Q_f around the foci. Adjusted over k.", Table.of(overall, _CASE_YEARS | around_foci)
@@ -108,7 +109,7 @@ def _tables(source: Source, overall: list[Row]) -> list[Section]:
         Section(
             "Candidate clusters",
             "By Sloan's rule of thumb, which gives no p-value.",
-            Table.of(clusters.clusters(source)[:ROWS_SHOWN], candidates),
+            Table.of(candidates[:ROWS_SHOWN], marked),
         ),
         Section(
             "How many tests passed",

@@ -9,7 +9,7 @@ from psycopg import sql
 from psycopg.rows import dict_row
 
 from qstat_db.analyses.run import Run
-from qstat_db.database.server import Connection
+from qstat_db.database.server import Connection, one
 from qstat_db.limits import FIRST_DATE
 from qstat_db.prose import period_text
 from qstat_db.report.options import ReportOptions
@@ -47,6 +47,9 @@ class Source:
     @property
     def axis(self) -> str:
         return str(self.run.parameters.get("time_axis", "calendar"))
+
+    def may_see_places(self) -> bool:
+        return bool(one(self.connection, "select has_schema_privilege('qstat_data', 'usage')")[0])
 
     def rows(self, view: str, order: str, most: int | None = None, **equal: object) -> list[dict[str, Any]]:
         """A view's rows for this run; none if the report is public and the view is not."""
