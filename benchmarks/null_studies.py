@@ -21,6 +21,7 @@ from qstat_db.analyses.interaction.parameters import InteractionParameters
 from qstat_db.analyses.job import Context, Job
 from qstat_db.analyses.model_scan import job as model_scan
 from qstat_db.analyses.model_scan.parameters import ModelScanParameters
+from qstat_db.analyses.model_scan.statistics.baseline import Baseline
 from qstat_db.analyses.parameters import CaseControlParameters
 from qstat_db.analyses.q import job as q
 from qstat_db.analyses.q.parameters import QParameters
@@ -31,7 +32,6 @@ from qstat_db.analyses.vesta.parameters import VestaParameters
 from qstat_db.database.server import Server
 from qstat_db.progress import silent
 from qstat_db.simulation.study import Risks, write_files
-from qstat_db.statistics.areas.baseline import Baseline
 from qstat_db.statistics.permutations import combine
 from qstat_db.studies.revisions import Revision
 

@@ -7,13 +7,13 @@ import numpy as np
 
 import qstat_db
 from benchmarks.harness import main, table
+from qstat_db.analyses.interaction.statistics.directed_path import DirectedPath
+from qstat_db.analyses.interaction.statistics.events import Events
+from qstat_db.analyses.interaction.statistics.jacquez import Jacquez
+from qstat_db.analyses.interaction.statistics.knox import Knox
+from qstat_db.analyses.interaction.statistics.mantel import Mantel
 from qstat_db.simulation.events import SIDE, separate_sources
 from qstat_db.simulation.options import SimulationOptions
-from qstat_db.statistics.interaction.directed_path import DirectedPath
-from qstat_db.statistics.interaction.events import Events
-from qstat_db.statistics.interaction.jacquez import Jacquez
-from qstat_db.statistics.interaction.knox import Knox
-from qstat_db.statistics.interaction.mantel import Mantel
 from qstat_db.statistics.permutations import dealt_out, p_against
 
 CLUSTERS: dict[str, dict[str, Any]] = {

@@ -22,6 +22,6 @@ GRID_DRAWS = 50_000_000  # cells times permutations, which are all kept for the 
 MANTEL_EVENTS = 20_000
 CLOSE_PAIRS = 10_000_000
 
-# Day numbers count from FIRST_DATE and take 18 bits; sql/010_days.sql holds the same bounds.
+# Day numbers count from FIRST_DATE; sql/010_days.sql holds the same bounds.
 FIRST_DATE = date(1800, 1, 1)
 LAST_DATE = date(2199, 12, 31)

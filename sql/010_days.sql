@@ -1,4 +1,14 @@
--- Day numbers. On the calendar they count from 1800-01-01; on every axis they fit 18 bits.
+-- Day numbers, and how they are packed. On the calendar they count from 1800-01-01.
+
+create or replace function qstat_data.day_bits() returns int
+language sql immutable parallel safe
+return 18;
+comment on function qstat_data.day_bits is 'The bits of a packed day. qstat_db/packing.py is the same for Python.';
+
+create or replace function qstat_data.end_of_time() returns int
+language sql immutable parallel safe
+return (1 << qstat_data.day_bits()) - 1;
+comment on function qstat_data.end_of_time is 'Later than every day on every axis, and so the mask of a packed day.';
 
 create or replace function qstat_data.day_no(day date) returns int
 language sql immutable parallel safe

@@ -1,28 +1,38 @@
 -- The k nearest neighbours through time.
 --
--- A spell is one neighbour over one run of days, packed as subject_no << 36 | first_day << 18 | end_day.
+-- A spell is one neighbour over one run of days, packed into one number: subject_no, first_day, end_day.
 -- subject_no is the rank of a hash of the ID, so sorting packed spells breaks ties without knowing who
 -- is a case.
 
 create or replace function qstat_data.spell(subject_no int, first_day int, end_day int) returns bigint
 language sql immutable parallel safe
-return (subject_no::bigint << 36) | (first_day::bigint << 18) | end_day;
+return (((subject_no::bigint << qstat_data.day_bits()) | first_day) << qstat_data.day_bits()) | end_day;
 comment on function qstat_data.spell is 'Packs a spell.';
 
 create or replace function qstat_data.spell_subject(spell bigint) returns int
 language sql immutable parallel safe
-return spell >> 36;
+return spell >> (2 * qstat_data.day_bits());
 comment on function qstat_data.spell_subject is 'The neighbour of a packed spell.';
 
 create or replace function qstat_data.spell_first(spell bigint) returns int
 language sql immutable parallel safe
-return (spell >> 18) & 262143;
+return (spell >> qstat_data.day_bits()) & qstat_data.end_of_time();
 comment on function qstat_data.spell_first is 'The first day of a packed spell.';
 
 create or replace function qstat_data.spell_end(spell bigint) returns int
 language sql immutable parallel safe
-return spell & 262143;
+return spell & qstat_data.end_of_time();
 comment on function qstat_data.spell_end is 'The day after the last of a packed spell.';
+
+create or replace function qstat_data.spell_from(spell bigint, day bigint) returns bigint
+language sql immutable parallel safe
+return (spell & ~(qstat_data.end_of_time()::bigint << qstat_data.day_bits())) | (day << qstat_data.day_bits());
+comment on function qstat_data.spell_from is 'The same spell, begun on another day.';
+
+create or replace function qstat_data.spell_until(spell bigint, day bigint) returns bigint
+language sql immutable parallel safe
+return (spell & ~qstat_data.end_of_time()::bigint) | day;
+comment on function qstat_data.spell_until is 'The same spell, ended on another day.';
 
 create or replace function qstat_data.moves(stays bigint[], from_day int, to_day int)
 returns table (moves bigint[])
@@ -74,7 +84,7 @@ begin
                 exit when home[edge];
             end loop;
             if edge <= n then
-                stays[edge] := (stays[edge] & ~(262143::bigint << 18)) | (move >> 25 << 18);
+                stays[edge] := qstat_data.spell_from(stays[edge], move >> 25);
             elsif not complete then
                 reached := move >> 25;
                 exit;
@@ -82,7 +92,7 @@ begin
         else  -- someone arrives, and pushes the kth out
             home[rank] := true;
             if edge <= n and qstat_data.spell_first(stays[edge]) < move >> 25 then
-                spells := array_append(spells, (stays[edge] & ~262143::bigint) | (move >> 25));
+                spells := array_append(spells, qstat_data.spell_until(stays[edge], move >> 25));
             end if;
             loop
                 edge := edge - 1;
@@ -92,7 +102,7 @@ begin
     end loop;
     foreach rank in array array_positions(home[:least(edge, n)], true) loop
         if qstat_data.spell_first(stays[rank]) < reached then
-            spells := array_append(spells, (stays[rank] & ~262143::bigint) | reached);
+            spells := array_append(spells, qstat_data.spell_until(stays[rank], reached));
         end if;
     end loop;
 end $$;
@@ -149,9 +159,10 @@ begin
         qstat_data.spell_subject(spell), qstat_data.spell_first(spell), qstat_data.spell_end(spell),
         x, y, z, pg_temp.seen(x, y, z)
     from crowded,
-        qstat_data.moves(stays, -1, 262143),
+        qstat_data.moves(stays, -1, qstat_data.end_of_time()),
         qstat_data.first_k(
-            wanted.k + 1, -1, 262143, stays, array_fill(false, array[cardinality(stays)]), moves, true
+            wanted.k + 1, -1, qstat_data.end_of_time(), stays,
+            array_fill(false, array[cardinality(stays)]), moves, true
         ) as kept,
         unnest(kept.spells) as spell;
     -- With the days as a second point, the index is built by sorting, and skips those who were not there then.
@@ -199,7 +210,8 @@ begin
                             seen <-> pg_temp.seen(leg.x, leg.y, leg.z) as apparent
                         from pg_temp.candidate as other
                         where
-                            point(first_day, end_day) <@ box(point(0, from_day + 1), point(to_day - 1, 262143))
+                            point(first_day, end_day)
+                            <@ box(point(0, from_day + 1), point(to_day - 1, qstat_data.end_of_time()))
                             and (leg.is_focus or subject_no <> leg.owner_no)
                         order by apparent
                         limit batch.size

@@ -184,7 +184,7 @@ begin
         qstat_data.day_no(starts.day) as first_day,
         case
             when source = 'events' then qstat_data.day_no(starts.day) + 1
-            when end_date is null or ends.is_open then 262143
+            when end_date is null or ends.is_open then qstat_data.end_of_time()
             else qstat_data.day_no(case when inclusive then ends.day_after else ends.day end)
         end as end_day,
         qstat_data.as_number(x) as x,

@@ -34,13 +34,14 @@ language plpgsql as $$
 declare
     -- Open addresses close after the last day that the data mention, so that no result depends on today.
     closes int := greatest(
-        (select max(greatest(first_day + 1, nullif(end_day, 262143))) from pg_temp.typed_place),
+        (select max(greatest(first_day + 1, nullif(end_day, qstat_data.end_of_time()))) from pg_temp.typed_place),
         (select qstat_data.day_no(max(diagnosis_date)) + 1 from pg_temp.typed_subject)
     );
 begin
     return (
         with stay as not materialized (
-            select id, first_day, least(end_day, closes) as end_day, end_day = 262143 as is_open, x, y
+            select id, first_day, least(end_day, closes) as end_day, x, y,
+                end_day = qstat_data.end_of_time() as is_open
             from pg_temp.typed_place where source <> 'foci'
         ),
         sharing as (
@@ -127,7 +128,7 @@ begin
     insert into qstat_data.focus_site
     select
         revision, row_number() over (order by id, first_day) - 1, owner_no,
-        qstat_data.dates('calendar', first_day, nullif(end_day, 262143)), st_point(x, y, srid), emission
+        qstat_data.dates('calendar', first_day, nullif(end_day, qstat_data.end_of_time())), st_point(x, y, srid), emission
     from pg_temp.typed_place join pg_temp.owner using (id)
     where source = 'foci' and is_focus;
 
@@ -135,7 +136,7 @@ begin
     insert into qstat_data.residence
     select
         revision, row_number() over (order by id, first_day) - 1, owner_no,
-        qstat_data.dates('calendar', first_day, nullif(end_day, 262143)), st_point(x, y, srid)
+        qstat_data.dates('calendar', first_day, nullif(end_day, qstat_data.end_of_time())), st_point(x, y, srid)
     from pg_temp.typed_place join pg_temp.owner using (id)
     where source <> 'foci' and not is_focus;
 end $$;

@@ -13,13 +13,12 @@ from qstat_db.database.parallel import over_connections
 from qstat_db.database.schema import update_statistics
 from qstat_db.database.server import Connection, Server, one
 from qstat_db.errors import QstatError
+from qstat_db.packing import unpacked_spells
 from qstat_db.progress import Progress
 
 Column = NDArray[np.int32]
 
 _STAYS_IN_A_CHUNK = 500
-_DAY_BITS = 18
-_DAY_MASK = (1 << _DAY_BITS) - 1
 _OWNERS_AT_ONCE = 500
 
 # In binary, an array is a header of 20 bytes and then each element's length and value.
@@ -100,8 +99,11 @@ def read_spells(server: Server, connection: Connection, set_id: int, jobs: int, 
         ).fetchall()[0]
         owner, place, counts = np.frombuffer(heads, ">i4").astype(np.int32).reshape(-1, 3).T
         packed = np.frombuffer(elements, [("length", ">i4"), ("value", ">i8")])["value"].astype(np.int64)
-        spells = (packed >> 2 * _DAY_BITS, packed >> _DAY_BITS & _DAY_MASK, packed & _DAY_MASK)
-        return [owner.repeat(counts), place.repeat(counts), *(part.astype(np.int32) for part in spells)]
+        return [
+            owner.repeat(counts),
+            place.repeat(counts),
+            *(part.astype(np.int32) for part in unpacked_spells(packed)),
+        ]
 
     query = "select coalesce(max(owner_no), 0) from qstat_data.spell_pack where set_id = %s and is_focus = %s"
     batches = range(0, one(connection, query, [set_id, foci])[0] + 1, _OWNERS_AT_ONCE)

@@ -1,1 +1,1 @@
-"""The statistics, as pure functions of arrays."""
+"""The statistics that several analyses share, as pure functions of arrays."""

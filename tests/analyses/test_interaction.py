@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from scipy.stats import poisson, skew
 
 from qstat_db import DataError, QstatError
-from qstat_db.statistics.interaction.directed_path import moments
-from qstat_db.statistics.interaction.events import Events
+from qstat_db.analyses.interaction.statistics.directed_path import moments
+from qstat_db.analyses.interaction.statistics.events import Events
 from tests.histories import on, read_csv, still, studies, write_csv
 
 

@@ -4,10 +4,10 @@ from scipy.stats import binom
 from statsmodels.stats.multitest import multipletests
 from statsmodels.stats.proportion import proportion_confint
 
+from qstat_db.analyses.power.statistics.rates import interval
+from qstat_db.analyses.q.statistics.sets import binomial_p
 from qstat_db.statistics.corrections import adjust, harmonic
 from qstat_db.statistics.permutations import smallest_p
-from qstat_db.statistics.q.sets import binomial_p
-from qstat_db.statistics.rates import interval
 
 
 @pytest.mark.parametrize(("ours", "theirs"), [("holm", "holm"), ("bh", "fdr_bh"), ("by", "fdr_by")])

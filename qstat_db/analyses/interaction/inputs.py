@@ -5,6 +5,11 @@ import numpy as np
 from qstat_db import limits
 from qstat_db.analyses.histories import Histories
 from qstat_db.analyses.interaction.parameters import TESTS, InteractionParameters
+from qstat_db.analyses.interaction.statistics import knox
+from qstat_db.analyses.interaction.statistics.directed_path import DirectedPath
+from qstat_db.analyses.interaction.statistics.events import Events, Test
+from qstat_db.analyses.interaction.statistics.jacquez import Jacquez
+from qstat_db.analyses.interaction.statistics.mantel import Mantel
 from qstat_db.analyses.job import Context
 from qstat_db.database.arrays import read_columns
 from qstat_db.database.neighbours import Scope
@@ -12,11 +17,6 @@ from qstat_db.database.server import one
 from qstat_db.errors import QstatError
 from qstat_db.prose import count
 from qstat_db.statistics.geometry import over_ground
-from qstat_db.statistics.interaction import knox
-from qstat_db.statistics.interaction.directed_path import DirectedPath
-from qstat_db.statistics.interaction.events import Events, Test
-from qstat_db.statistics.interaction.jacquez import Jacquez
-from qstat_db.statistics.interaction.mantel import Mantel
 from qstat_db.studies.subjects import require_column
 
 FEWEST_EVENTS = 3

@@ -8,9 +8,9 @@ import numpy as np
 
 from qstat_db.analyses.interaction.inputs import build_tests, read_events
 from qstat_db.analyses.interaction.parameters import TITLES, InteractionParameters
+from qstat_db.analyses.interaction.statistics.events import Events, Test
 from qstat_db.analyses.job import Context, Results
 from qstat_db.prose import count, p_text
-from qstat_db.statistics.interaction.events import Events, Test
 from qstat_db.statistics.kernel import Floats, Ints
 from qstat_db.statistics.permutations import Tally, block_count, dealt_block, enumerated, smallest_p, with_exact_ties
 

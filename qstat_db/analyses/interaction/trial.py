@@ -8,6 +8,7 @@ from qstat_db.analyses.interaction import job
 from qstat_db.analyses.interaction.parameters import InteractionParameters
 from qstat_db.analyses.job import Context, compute
 from qstat_db.analyses.power.job import Verdicts
+from qstat_db.packing import END_OF_TIME
 from qstat_db.statistics.kernel import Floats
 from qstat_db.statistics.planting import Planting
 from qstat_db.statistics.spells import Stays
@@ -30,7 +31,7 @@ class InteractionTrial:
     def replicate(self, rng: np.random.Generator, planting: Planting, replicates: int) -> Verdicts:
         events, parameters = self.analysis.events, self.analysis.parameters
         everyone = np.arange(len(events))
-        always = Stays(np.zeros(len(events), int), np.full(len(events), 2**18), everyone, everyone)
+        always = Stays(np.zeros(len(events), int), np.full(len(events), END_OF_TIME), everyone, everyone)
         dealt = [planting.dealt_times(rng, events.day, always, events.position, 0) for _ in range(replicates)]
         plain, adjusted = self.analysis.p_values(self.analysis.scores(np.array(dealt, np.int32)), self.null)
         names = np.array(self.analysis.names)

@@ -12,12 +12,12 @@ from qstat_db.analyses.covariates import MOST_TERMS, as_number, covariate_named,
 from qstat_db.analyses.job import Context
 from qstat_db.analyses.model_scan.formula import Factor, parse_formula
 from qstat_db.analyses.model_scan.parameters import ModelScanParameters
+from qstat_db.analyses.model_scan.statistics.baseline import Model
+from qstat_db.analyses.model_scan.statistics.likelihood import FAMILIES, Counts
+from qstat_db.analyses.model_scan.statistics.windows import Windows
 from qstat_db.database.arrays import read_columns
 from qstat_db.errors import QstatError
 from qstat_db.prose import count, some
-from qstat_db.statistics.areas.baseline import Model
-from qstat_db.statistics.areas.likelihood import FAMILIES, Counts
-from qstat_db.statistics.areas.windows import Windows
 from qstat_db.statistics.kernel import Flags, Floats, Ints
 from qstat_db.statistics.logistic import first_repeat
 

@@ -9,10 +9,10 @@ import numpy as np
 from qstat_db.analyses.job import Context, Results, Rows, compute
 from qstat_db.analyses.model_scan.areas import Areas
 from qstat_db.analyses.model_scan.parameters import ModelScanParameters
+from qstat_db.analyses.model_scan.statistics.baseline import Baseline, dean, has_phi
+from qstat_db.analyses.model_scan.statistics.windows import Found, Windows
 from qstat_db.errors import QstatError
 from qstat_db.prose import count, p_text, period_text
-from qstat_db.statistics.areas.baseline import Baseline, dean, has_phi
-from qstat_db.statistics.areas.windows import Found, Windows
 from qstat_db.statistics.kernel import Floats
 from qstat_db.statistics.permutations import Purpose, Tally, p_against, stream
 

@@ -10,13 +10,13 @@ import numpy as np
 from qstat_db import limits
 from qstat_db.analyses.job import Context, Results, Rows
 from qstat_db.analyses.power.parameters import PowerParameters
+from qstat_db.analyses.power.statistics.rates import interval
 from qstat_db.analyses.registry import ANALYSES
 from qstat_db.errors import ParameterError
 from qstat_db.prose import count
 from qstat_db.statistics.kernel import Flags
 from qstat_db.statistics.permutations import Purpose, Tally, stream
 from qstat_db.statistics.planting import Planting
-from qstat_db.statistics.rates import interval
 
 _REPLICATES_IN_A_BLOCK = 100
 

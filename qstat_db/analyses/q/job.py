@@ -12,11 +12,11 @@ from qstat_db.analyses.job import Context, Results, Rows
 from qstat_db.analyses.nulls import Hypothesis, hypothesis
 from qstat_db.analyses.q import summary, tables
 from qstat_db.analyses.q.parameters import QParameters
+from qstat_db.analyses.q.statistics.inference import Observation
+from qstat_db.analyses.q.statistics.neighbourhood import Neighbourhood, Owners
+from qstat_db.analyses.q.statistics.rule import Rule, groups
 from qstat_db.statistics.nulls import Null, permuted_draw
 from qstat_db.statistics.permutations import Tally, block_count, smallest_p
-from qstat_db.statistics.q.inference import Observation
-from qstat_db.statistics.q.neighbourhood import Neighbourhood, Owners
-from qstat_db.statistics.q.rule import Rule, groups
 
 
 def prepare(context: Context, parameters: QParameters) -> "QJob":

@@ -6,10 +6,10 @@ import numpy as np
 
 from qstat_db.analyses.histories import Histories
 from qstat_db.analyses.q.parameters import QParameters
+from qstat_db.analyses.q.statistics.inference import Findings
+from qstat_db.analyses.q.statistics.rule import Group
 from qstat_db.prose import count, p_text, period_text
 from qstat_db.statistics.corrections import best_possible
-from qstat_db.statistics.q.inference import Findings
-from qstat_db.statistics.q.rule import Group
 from qstat_db.statistics.spells import Slices
 
 _CLUSTERS_SHOWN = 5

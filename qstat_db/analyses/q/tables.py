@@ -3,8 +3,8 @@
 import numpy as np
 
 from qstat_db.analyses.job import Rows
-from qstat_db.statistics.q.inference import Findings
-from qstat_db.statistics.q.rule import Group
+from qstat_db.analyses.q.statistics.inference import Findings
+from qstat_db.analyses.q.statistics.rule import Group
 from qstat_db.statistics.spells import Slices
 from qstat_db.studies.subjects import Subjects
 

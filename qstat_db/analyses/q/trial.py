@@ -10,10 +10,10 @@ from qstat_db.analyses.nulls import hypothesis
 from qstat_db.analyses.power.job import Verdicts
 from qstat_db.analyses.q.job import neighbourhoods, rule_of
 from qstat_db.analyses.q.parameters import QParameters
+from qstat_db.analyses.q.statistics.reference import Reference
 from qstat_db.statistics.nulls import Draw, Null, permuted_draw
 from qstat_db.statistics.permutations import block_count, smallest_p
 from qstat_db.statistics.planting import Planting
-from qstat_db.statistics.q.reference import Reference
 from qstat_db.threads import in_order
 
 

@@ -11,10 +11,10 @@ from qstat_db.analyses.job import Context, Results, Rows
 from qstat_db.analyses.nulls import Hypothesis, hypothesis
 from qstat_db.analyses.scan.moments import Moment, moments
 from qstat_db.analyses.scan.parameters import ScanParameters
+from qstat_db.analyses.scan.statistics.circles import Window
 from qstat_db.prose import count, p_text, period_text
 from qstat_db.statistics.kernel import Flags, Floats, Ints, Labels
 from qstat_db.statistics.permutations import Purpose, Tally, block_count, block_width, p_against, stream
-from qstat_db.statistics.scan import Window
 
 ROUNDING = 1e-9  # equal ratios from different dates may differ by this
 

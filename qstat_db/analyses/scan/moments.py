@@ -9,9 +9,9 @@ from qstat_db import limits
 from qstat_db.analyses.histories import Located
 from qstat_db.analyses.job import Context
 from qstat_db.analyses.scan.parameters import ScanParameters
+from qstat_db.analyses.scan.statistics.circles import Circles
 from qstat_db.errors import QstatError
 from qstat_db.statistics.kernel import Ints
-from qstat_db.statistics.scan import Circles
 from qstat_db.threads import in_order
 
 

@@ -9,12 +9,12 @@ from qstat_db import limits
 from qstat_db.analyses.histories import Histories
 from qstat_db.analyses.job import Context
 from qstat_db.analyses.vesta.parameters import VestaParameters
+from qstat_db.analyses.vesta.statistics.overlap import Diagnoses, Pairs
 from qstat_db.database.neighbours import Scope
 from qstat_db.errors import QstatError
 from qstat_db.statistics.kernel import Floats, Ints
 from qstat_db.statistics.permutations import Purpose, dealt_out, stream
 from qstat_db.statistics.spells import Spells
-from qstat_db.statistics.vesta import Diagnoses, Pairs
 
 FEWEST_CASES = 3
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from qstat_db.analyses.job import Rows
 from qstat_db.analyses.vesta.grid import Grid
+from qstat_db.analyses.vesta.statistics.overlap import Janus, Pairs
 from qstat_db.errors import QstatError
 from qstat_db.prose import count
 from qstat_db.statistics.corrections import adjust
 from qstat_db.statistics.families import Scale
 from qstat_db.statistics.kernel import Floats, Ints
 from qstat_db.statistics.permutations import BLOCK, Purpose, Tally, dealt_out, p_against, p_value, stream
-from qstat_db.statistics.vesta import Janus, Pairs
 
 _SLACK = 1 - 1e-11  # discounted sums that are equal but for rounding
 

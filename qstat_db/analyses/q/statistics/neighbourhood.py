@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qstat_db.analyses.q.statistics.life_course import Durations
+from qstat_db.analyses.q.statistics.time_slices import Timeline
 from qstat_db.statistics.families import Family, Scale
 from qstat_db.statistics.kernel import Ints
 from qstat_db.statistics.nulls import Draw, Null
 from qstat_db.statistics.permutations import BLOCK, Purpose, stream
-from qstat_db.statistics.q.life_course import Durations
-from qstat_db.statistics.q.time_slices import Timeline
 from qstat_db.statistics.spells import Slices, Spells, Stays
 
 FAMILIES = ("subjects", "slices", "foci")

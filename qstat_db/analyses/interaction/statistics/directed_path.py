@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from qstat_db.analyses.interaction.statistics.events import Events
 from qstat_db.statistics.geometry import axes, distances_from, over_ground
-from qstat_db.statistics.interaction.events import Events
 from qstat_db.statistics.kernel import Floats, Ints, kernel
 
 # The mean and variance visit every pair; the skewness every triangle, by a matrix product.

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from qstat_db.statistics.kernel import Flags
-from qstat_db.statistics.q.local import Stretches
+from qstat_db.statistics.segments import Stretches
 from qstat_db.statistics.spells import Spells
 
 

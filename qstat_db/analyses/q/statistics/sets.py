@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qstat_db.statistics.kernel import Flags, Ints
-from qstat_db.statistics.q.local import Stretches
+from qstat_db.statistics.segments import Stretches
 from qstat_db.statistics.spells import Slices
 
 

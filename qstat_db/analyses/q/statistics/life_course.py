@@ -67,7 +67,7 @@ def _add_up_pairs(starts: Ints, neighbour: Ints, days: Ints, people: int) -> tup
 
 @kernel
 def _multiply(starts: Ints, neighbour: Ints, days: Ints, labels: Labels) -> Ints:
-    # k * days stays below 500 * 2**18, so 32 bits hold it.
+    # k * days stays below 500 * END_OF_TIME, so 32 bits hold it.
     sums = np.zeros((len(starts) - 1, labels.shape[1]), np.int32)
     for owner in range(len(starts) - 1):
         row, end = sums[owner], starts[owner + 1]

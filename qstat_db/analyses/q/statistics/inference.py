@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qstat_db.analyses.q.statistics import sets
+from qstat_db.analyses.q.statistics.neighbourhood import FAMILIES, Measures, Neighbourhood
 from qstat_db.statistics.corrections import adjust
 from qstat_db.statistics.families import Family
 from qstat_db.statistics.kernel import Flags, Floats, Ints, Labels
 from qstat_db.statistics.nulls import Draw, is_equal_risk
 from qstat_db.statistics.permutations import BLOCK, Purpose, Tally, p_against, p_value, stream
-from qstat_db.statistics.q import sets
-from qstat_db.statistics.q.local import Segments, Stretches
-from qstat_db.statistics.q.neighbourhood import FAMILIES, Measures, Neighbourhood
+from qstat_db.statistics.segments import Segments, Stretches
 
 # The permutations that are kept whole, for the calibrated counts and the null band. Memory stops growing here.
 REFERENCE = 999

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qstat_db.statistics.interaction.events import Events
+from qstat_db.analyses.interaction.statistics.events import Events
 from qstat_db.statistics.kernel import Floats, Ints, kernel
 
 EXPECTED_PAIRS = 5  # Gear's rule, section 3.3.2

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qstat_db.statistics.areas.baseline import Baseline
-from qstat_db.statistics.areas.likelihood import POISSON, Counts, fit_term
+from qstat_db.analyses.model_scan.statistics.baseline import Baseline
+from qstat_db.analyses.model_scan.statistics.likelihood import POISSON, Counts, fit_term
 from qstat_db.statistics.geometry import axes, distances_from
 from qstat_db.statistics.kernel import Floats, Ints, kernel
 

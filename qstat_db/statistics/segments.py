@@ -1,16 +1,20 @@
-"""Q_it and Q_fit (equation 1): the cases among an owner's nearest, stretch by stretch."""
+"""The cases among an owner's nearest, stretch by stretch: Q_it and Q_fit (Sloan's equation 1), and Janus."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from qstat_db.packing import DAY_BITS, END_OF_TIME
 from qstat_db.statistics.kernel import Flags, Floats, Ints, Labels, kernel
 from qstat_db.statistics.nulls import Draw, Strata
 from qstat_db.statistics.spells import Spells, Stays
 
-# A change is packed as place << 40 | day << 22 | arrives << 21 | person, so that one sort orders it.
-_OWNER = (1 << 21) - 1  # stands for the owner's own arrival or departure
+# A change holds, from its high bits to its low: place, day, whether someone arrives, and who. One sort orders it.
+_ARRIVES = 21
+_DAY = _ARRIVES + 1
+_PLACE = _DAY + DAY_BITS
+_OWNER = (1 << _ARRIVES) - 1  # stands for the owner's own arrival or departure
 
 
 @dataclass(frozen=True)
@@ -75,9 +79,9 @@ class Segments(Stays):
 def _pack(place: Ints, first: Ints, end: Ints, person: Ints) -> Ints:
     changes = np.empty(2 * len(place), np.int64)
     for n in range(len(place)):
-        base = np.int64(place[n]) << 40 | person[n]
-        changes[2 * n] = base | np.int64(first[n]) << 22 | 1 << 21
-        changes[2 * n + 1] = base | np.int64(end[n]) << 22
+        base = np.int64(place[n]) << _PLACE | person[n]
+        changes[2 * n] = base | np.int64(first[n]) << _DAY | 1 << _ARRIVES
+        changes[2 * n + 1] = base | np.int64(end[n]) << _DAY
     return changes
 
 
@@ -86,19 +90,20 @@ def _sweep(changes: Ints, is_case: Flags) -> Ints:
     """Place, first day, end day, q, able and changes so far, for each segment in which the owner is home."""
     moments = 0
     for n in range(1, len(changes)):
-        moments += changes[n] >> 22 != changes[n - 1] >> 22
+        moments += changes[n] >> _DAY != changes[n - 1] >> _DAY
     rows = np.empty((moments, 6), np.int32)
     found = home = q = able = 0
     for n in range(len(changes) - 1):
-        person, sign = changes[n] & _OWNER, 2 * (changes[n] >> 21 & 1) - 1
+        person, sign = changes[n] & _OWNER, 2 * (changes[n] >> _ARRIVES & 1) - 1
         if person == _OWNER:
             home += sign
         else:
             able += sign
             q += sign * is_case[person]
-        if home and changes[n] >> 22 != changes[n + 1] >> 22:
+        if home and changes[n] >> _DAY != changes[n + 1] >> _DAY:
             row = rows[found]
-            row[0], row[1], row[2] = (changes[n] >> 40, changes[n] >> 22 & 0x3FFFF, changes[n + 1] >> 22 & 0x3FFFF)
+            row[0], row[1] = changes[n] >> _PLACE, changes[n] >> _DAY & END_OF_TIME
+            row[2] = changes[n + 1] >> _DAY & END_OF_TIME
             row[3], row[4], row[5] = q, able, n + 1
             found += 1
     return rows[:found]
@@ -114,11 +119,15 @@ def _count_as_extreme(
     done = 0
     for segment in range(len(q)):
         for n in range(done, changes_end[segment]):
-            j, sign = changes[n] & _OWNER, np.int16(2 * (changes[n] >> 21 & 1) - 1)
+            j, sign = changes[n] & _OWNER, np.int16(2 * (changes[n] >> _ARRIVES & 1) - 1)
             if j == _OWNER:
                 continue
             # Departures that end a stay come with the next segment, but belong to the last one's owner.
-            i = held[segment] if changes[n] >> 40 == changes[changes_end[segment] - 1] >> 40 else held[segment - 1]
+            i = (
+                held[segment]
+                if changes[n] >> _PLACE == changes[changes_end[segment] - 1] >> _PLACE
+                else held[segment - 1]
+            )
             c_j = labels[j]
             for p in range(width):
                 running[p] += sign * c_j[p]

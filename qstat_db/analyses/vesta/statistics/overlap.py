@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qstat_db.packing import by_day
 from qstat_db.statistics.kernel import Floats, Ints, kernel
-from qstat_db.statistics.q.local import Segments
+from qstat_db.statistics.segments import Segments
 from qstat_db.statistics.spells import Periods, Spells, Stays
 
 
@@ -134,9 +135,9 @@ class Janus:
         segments = Segments.of(active, spells.while_active(traces, owners_too=True), everyone, everyone)
         tested = np.flatnonzero(segments.q)
         middle = (segments.first[tested] + segments.end[tested]) // 2
-        keys = segments.place[tested].astype(np.int64) << 18 | middle
+        keys = by_day(segments.place[tested].astype(np.int64), middle)
         bounds = (
-            np.searchsorted(keys, spells.place.astype(np.int64) << 18 | day) for day in (spells.first, spells.end)
+            np.searchsorted(keys, by_day(spells.place.astype(np.int64), day)) for day in (spells.first, spells.end)
         )
         return cls(segments, tested, middle, spells, Periods(*bounds), induction, latency)
 

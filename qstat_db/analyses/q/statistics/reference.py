@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qstat_db.analyses.q.statistics import sets
+from qstat_db.analyses.q.statistics.neighbourhood import FAMILIES, Measures, Neighbourhood
+from qstat_db.analyses.q.statistics.rule import Rule, groups
 from qstat_db.statistics.corrections import adjust
 from qstat_db.statistics.families import Family
 from qstat_db.statistics.kernel import Flags, Floats, Ints, kernel
 from qstat_db.statistics.nulls import Draw, is_equal_risk
 from qstat_db.statistics.permutations import p_against, p_value
-from qstat_db.statistics.q import sets
-from qstat_db.statistics.q.local import Segments
-from qstat_db.statistics.q.neighbourhood import FAMILIES, Measures, Neighbourhood
-from qstat_db.statistics.q.rule import Rule, groups
+from qstat_db.statistics.segments import Segments
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qstat_db.statistics.areas.likelihood import BINOMIAL, NEGBIN, POISSON, ZIP, Counts, cell, constant, log_likelihood
+from qstat_db.analyses.model_scan.statistics.likelihood import (
+    BINOMIAL,
+    NEGBIN,
+    POISSON,
+    ZIP,
+    Counts,
+    cell,
+    constant,
+    log_likelihood,
+)
 from qstat_db.statistics.kernel import Floats, kernel
 
 

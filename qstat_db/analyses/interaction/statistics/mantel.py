@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from qstat_db.analyses.interaction.statistics.directed_path import distance_sums
+from qstat_db.analyses.interaction.statistics.events import Events
 from qstat_db.statistics.geometry import axes, distances_from
-from qstat_db.statistics.interaction.directed_path import distance_sums
-from qstat_db.statistics.interaction.events import Events
 from qstat_db.statistics.kernel import Floats, Ints, kernel
 
 

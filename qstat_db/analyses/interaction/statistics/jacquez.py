@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from qstat_db.statistics.interaction.events import Events
+from qstat_db.analyses.interaction.statistics.events import Events
 from qstat_db.statistics.kernel import Floats, Ints, kernel
 
 

@@ -1,0 +1,1 @@
+"""The scan's windows and likelihood ratios (Kulldorff 1997)."""

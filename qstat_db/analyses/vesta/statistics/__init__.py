@@ -1,0 +1,1 @@
+"""Vesta and Janus (Jacquez, Meliker and Kaufmann 2007)."""
