@@ -50,6 +50,8 @@ CASE_CONTROL: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "confounded, published weights": (_CONFOUNDED, {"weights": True, "weight_scheme": "sequential"}),
     "confounded, ignored": (_CONFOUNDED, {}),
 }
+PLANTED = "a cluster"  # no null study: it shows that every procedure can fire
+_SCENARIOS = CASE_CONTROL | {PLANTED: ({"cluster": 60, "cluster_share": 1, "case_share": 0.3}, {})}
 
 
 @contextmanager
@@ -63,27 +65,28 @@ def context_of(revision: Revision | None) -> Iterator[Context]:
 def results_of(job: Job) -> Tables:
     """What the job would write, by table."""
     tables: Tables = {}
-    for name, columns in job.finish(combine(map(job.block, range(job.blocks)))).tables:
+    for name, columns in job.finish(combine(map(job.block, range(job.blocks)))):
         tables.setdefault(name, []).append({column: np.asarray(values) for column, values in columns.items()})
     return tables
 
 
 def relabelled(scenario: str, geography: int, studies: int, parameters: CaseControlParameters) -> Iterator[Histories]:
     """One population of 400, in which different people fall ill in each study."""
-    options = {"people": 400, "years": 6, "moves": 1.5, "seed": geography, **CASE_CONTROL[scenario][0]}
+    options = {"people": 400, "years": 6, "moves": 1.5, "seed": geography, **_SCENARIOS[scenario][0]}
     with context_of(qstat_db.connect().simulate(f"{scenario} {geography}", **options)) as context:
         histories = read_case_control(context, parameters)
         subjects = histories.subjects
         sets = np.array(subjects.values("matched_set", ""), int) if "matched" in options else None
         risks = Risks(subjects.is_case, np.zeros(0, int), np.array(subjects.values("weight", "")), sets)
-        rng = np.random.default_rng([geography, list(CASE_CONTROL).index(scenario)])
+        rng = np.random.default_rng([geography, list(_SCENARIOS).index(scenario)])
         for _ in range(studies):
-            seeded = replace(context, seed=int(rng.integers(2**31)), warnings=[])
-            yield replace(histories, context=seeded, subjects=replace(subjects, is_case=risks.fall_ill(rng)))
+            seeded = replace(context, seed=int(rng.integers(2**31)), cautions=[])
+            is_case = subjects.is_case if scenario == PLANTED else risks.fall_ill(rng)
+            yield replace(histories, context=seeded, subjects=replace(subjects, is_case=is_case))
 
 
 def q_alarms(scenario: str, geography: int, studies: int, permutations: int) -> Iterator[Alarms]:
-    parameters = QParameters.parse({"permutations": permutations, **CASE_CONTROL[scenario][1]})
+    parameters = QParameters.parse({"permutations": permutations, **_SCENARIOS[scenario][1]})
     for histories in relabelled(scenario, geography, studies, parameters):
         tables = results_of(q.job_for(histories, parameters))
         (overall,), (counts,), (local,) = tables["q_global"], tables["q_set"], tables["q_local"]
@@ -102,7 +105,7 @@ def q_alarms(scenario: str, geography: int, studies: int, permutations: int) -> 
 
 
 def scan_alarms(scenario: str, geography: int, studies: int, permutations: int) -> Iterator[Alarms]:
-    options = {"permutations": permutations, "max_share": 0.15, "max_clusters": 1, **CASE_CONTROL[scenario][1]}
+    options = {"permutations": permutations, "max_share": 0.15, "max_clusters": 1, **_SCENARIOS[scenario][1]}
     parameters = ScanParameters.parse(options)
     for histories in relabelled(scenario, geography, studies, parameters):
         clusters = results_of(scan.job_for(histories, parameters)).get("cluster", [])
@@ -124,7 +127,7 @@ def case_only_alarms(scenario: str, geography: int, studies: int, permutations: 
         rng = np.random.default_rng(geography)
         first, end = events.day.min(), events.day.max()
         for _ in range(studies):
-            seeded = replace(context, seed=int(rng.integers(2**31)), warnings=[])
+            seeded = replace(context, seed=int(rng.integers(2**31)), cautions=[])
             diagnoses = replace(of_vesta.grid.diagnoses, value=rng.integers(first, end, 120, np.int32))
             (cells,) = results_of(replace(of_vesta, context=seeded, grid=replace(of_vesta.grid, diagnoses=diagnoses)))[
                 "vesta_global"
@@ -181,7 +184,7 @@ def area_alarms(scenario: str, geography: int, studies: int, permutations: int) 
         mean = np.exp(job.baseline.model.offset + 0.5 * income[ids]) * (50 if scenario == "binomial" else 1)
         for _ in range(studies):
             counts = job.baseline.counts._replace(y=draw(rng, mean, district[ids]).astype(float))
-            seeded = replace(context, seed=int(rng.integers(2**31)), warnings=[])
+            seeded = replace(context, seed=int(rng.integers(2**31)), cautions=[])
             clusters = results_of(replace(job, context=seeded, baseline=Baseline.fit(job.baseline.model, counts))).get(
                 "cluster", []
             )

@@ -8,9 +8,13 @@ from qstat_db.limits import FIRST_DATE
 _PLURALS = {"focus": "foci", "person": "people", "address": "addresses", "simulated study": "simulated studies"}
 
 
+def plural(noun: str) -> str:
+    return _PLURALS.get(noun, f"{noun}s")
+
+
 def count(number: int, noun: str) -> str:
     """For example "1 case" or "3,297 cases"."""
-    return f"{number:,} {noun if number == 1 else _PLURALS.get(noun, noun + 's')}"
+    return f"{number:,} {noun if number == 1 else plural(noun)}"
 
 
 def p_text(p: float) -> str:

@@ -10,36 +10,23 @@ comment on view qstat.installation is 'The release of qstat-db that last upgrade
 create or replace function qstat_data.refuse_change() returns trigger
 language plpgsql as $$
 begin
-    raise exception 'A revision cannot be changed' using hint = 'Load or attach the study again.';
+    if current_setting('qstat.erasing', true) is distinct from 'on' then
+        raise exception 'A revision cannot be changed' using hint = 'Load or attach the study again.';
+    end if;
+    return null;
 end $$;
-comment on function qstat_data.refuse_change is 'Keeps revisions immutable, so that results stay true.';
-
-do $$
-declare
-    name text;
-begin
-    for name in
-        select attrelid::regclass from pg_attribute join pg_class on oid = attrelid
-        where attname = 'revision_id' and relkind = 'r' and relnamespace = 'qstat_data'::regnamespace
-            and relname not in ('run', 'neighbour_set')
-    loop
-        execute format(
-            'create or replace trigger immutable before update on %s execute function qstat_data.refuse_change()',
-            name
-        );
-    end loop;
-end $$;
+comment on function qstat_data.refuse_change is 'Keeps revisions immutable, but for erasing a person.';
 
 create or replace function qstat_data.delete_parts() returns trigger
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-    name text;
+    part regclass;
 begin
-    for name in
-        select attrelid::regclass from pg_attribute join pg_class on oid = attrelid
-        where attname = tg_argv[0] and relkind = 'r' and relnamespace = 'qstat_data'::regnamespace and oid <> tg_relid
+    for part in
+        select relation from qstat_data.field
+        where name = tg_argv[0] and type is not null and relation <> 'qstat_data.' || tg_table_name
     loop
-        execute format('delete from %s where %I = ($1).%2$I', name, tg_argv[0]) using old;
+        execute format('delete from %s where %I = ($1).%2$I', part, tg_argv[0]) using old;
     end loop;
     return null;
 end $$;
@@ -60,10 +47,10 @@ select distinct on (study.name)
     revision.srid,
     revision.description,
     revision.created_at
-from qstat_data.study
+from qstat_data.visible_study as study
 inner join qstat_data.revision on study.study_id = revision.study_id
 order by study.name asc, revision.revision desc;
-comment on view qstat_data.latest is 'The latest revision of each study.';
+comment on view qstat_data.latest is 'The latest revision of each study that the caller may see.';
 
 create or replace view qstat.study as
 select
@@ -79,9 +66,13 @@ select
     (latest.description ->> 'residences')::int as residences,
     (latest.description ->> 'foci')::int as foci,
     (latest.description ->> 'areas')::int as areas,
-    latest.created_at as revised_at
+    latest.created_at as revised_at,
+    study.owner,
+    study.private,
+    study.grantees as granted_to,
+    study.may_change
 from qstat_data.latest
-inner join qstat_data.study on latest.study_id = study.study_id;
+inner join qstat_data.visible_study as study on latest.study_id = study.study_id;
 comment on view qstat.study is 'One row for each study, with the size of its latest revision.';
 
 create or replace view qstat.revision as
@@ -91,7 +82,7 @@ select
     revision.created_at,
     revision.description,
     revision.warnings
-from qstat_data.study
+from qstat_data.visible_study as study
 inner join qstat_data.revision on study.study_id = revision.study_id;
 comment on view qstat.revision is 'Every stored state of each study, with what `qstat check` says of it.';
 

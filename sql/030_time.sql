@@ -6,11 +6,12 @@ language sql stable parallel safe as $$
     select is_focus, owner_no, place_no, greatest(least(one, other), 0), greatest(one, other), geom
     from (
         select false, subject_no, place_no, residence.period, geom, birth_date, diagnosis_date
-        from qstat_data.residence join qstat_data.subject using (revision_id, subject_no)
+        from qstat_data.visible_residence as residence
+        join qstat_data.visible_subject using (revision_id, subject_no)
         where revision_id = $1 and (is_case or not $3)
         union all
         select true, focus_no, place_no, focus_site.period, geom, null, null
-        from qstat_data.focus_site
+        from qstat_data.visible_focus_site as focus_site
         where revision_id = $1 and $2 = 'calendar'
     ) as place (is_focus, owner_no, place_no, period, geom, birth_date, diagnosis_date),
     lateral (
@@ -19,7 +20,8 @@ language sql stable parallel safe as $$
             least(
                 case when $2 = 'event' then diagnosis_date + 1 end,
                 coalesce(
-                    upper(place.period), upper($4), (select closes from qstat_data.revision where revision_id = $1)
+                    upper(place.period), upper($4),
+                    (select closes from qstat_data.visible_revision where revision_id = $1)
                 ),
                 upper($4)
             ) as end_date
@@ -41,7 +43,7 @@ create or replace function qstat_data.traces(revision_id int, axis text, latency
 returns table (subject_no int, first_day int, end_day int)
 language sql stable parallel safe as $$
     select subject_no, least(one, other), greatest(one, other)
-    from qstat_data.subject,
+    from qstat_data.visible_subject as subject,
     lateral (select diagnosis_date - coalesce($3, subject.latency) as onset) as disease,
     lateral (
         select
@@ -62,7 +64,7 @@ language sql stable parallel safe as $$
     with stay as (
         select is_focus, owner_no, first_day, end_day, (not is_focus)::int as person, is_case
         from qstat_data.stays($1, $2, false, $3)
-        left join qstat_data.subject on revision_id = $1 and subject_no = owner_no and not is_focus
+        left join qstat_data.visible_subject on revision_id = $1 and subject_no = owner_no and not is_focus
     ),
     change (day, people, cases) as (
         select first_day, person, is_case::int from stay
@@ -96,7 +98,11 @@ select
     subject.is_case,
     qstat_data.dates('calendar', trace.first_day, trace.end_day) as period
 from qstat_data.latest
-cross join lateral qstat_data.traces(latest.revision_id, 'calendar', null, null) as trace
+cross join
+    lateral (  -- noqa: ST05
+        select own.* from qstat_data.traces(latest.revision_id, 'calendar', null, null) as own
+        offset 0  -- so that one revision is read, and not all
+    ) as trace
 inner join qstat_data.subject
     on latest.revision_id = subject.revision_id and trace.subject_no = subject.subject_no;
 comment on view qstat.exposure_trace is 'When each subject could have met the cause of the disease.';

@@ -113,7 +113,7 @@ comment on function qstat_data.first_k is
 create or replace function qstat_data.index_stays(wanted qstat_data.neighbour_set, chunks int) returns void
 language plpgsql set search_path from current as $$
 declare
-    on_sphere boolean := (select geographic from qstat_data.revision where revision_id = wanted.revision_id);
+    on_sphere boolean := (select geographic from qstat_data.visible_revision where revision_id = wanted.revision_id);
     east float8 := 0;
     north float8 := 0;
 begin
@@ -236,7 +236,7 @@ language plpgsql as $$
 declare
     wanted qstat_data.neighbour_set;
 begin
-    select * into strict wanted from qstat_data.neighbour_set as known where known.set_id = store_spells.set_id;
+    select * into strict wanted from qstat_data.visible_neighbour_set as known where known.set_id = $1;
     if to_regclass('pg_temp.candidate') is null then
         perform qstat_data.index_stays(wanted, chunks);
     end if;
@@ -244,6 +244,46 @@ begin
 end $$;
 comment on function qstat_data.store_spells is
 'Finds and stores the spells of one chunk of nearby addresses. A connection serves one set only.';
+
+create or replace function qstat_data.builder(revision int) returns text
+language sql stable as $$
+    select case when may_change then '' else qstat_data.caller() end
+    from qstat_data.visible_revision join qstat_data.visible_study using (study_id) where revision_id = $1
+$$;
+comment on function qstat_data.builder is
+'Under which name the caller stores neighbours. The owner''s and the administrators'' go under none and serve all; '
+'anyone else''s serve that account alone, which so cannot steer another''s results.';
+
+create or replace function qstat_data.claim_neighbours(
+    revision_id int, axis text, cases_only boolean, period daterange, k int, out set_id int, out ready boolean
+)
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+#variable_conflict use_column
+declare
+    me text := qstat_data.builder($1);
+begin
+    update qstat_data.neighbour_set set used_at = now()
+    where set_id = (
+        select min(set_id) from qstat_data.visible_neighbour_set
+        where (revision_id, axis, cases_only, period, k) = ($1, $2, $3, $4, $5) and ready and built_by in (me, '')
+    )
+    returning set_id, ready into set_id, ready;
+    if not found then
+        delete from qstat_data.neighbour_set  -- left by a killed run
+        where (revision_id, axis, cases_only, period, k, built_by) = ($1, $2, $3, $4, $5, me);
+        insert into qstat_data.neighbour_set (revision_id, axis, cases_only, period, k, built_by)
+        values ($1, $2, $3, $4, $5, me) returning set_id, ready into set_id, ready;
+    end if;
+end $$;
+comment on function qstat_data.claim_neighbours is 'A set that is ready, or else an empty one to fill.';
+
+create or replace view qstat_data.writable_neighbour_set as
+select
+    set_id,
+    ready
+from qstat_data.neighbour_set
+where not ready and built_by = qstat_data.builder(revision_id);
+comment on view qstat_data.writable_neighbour_set is 'The sets that the caller is building.';
 
 create or replace view qstat.neighbour_spell as
 select
@@ -257,7 +297,7 @@ select
     neighbour.subject_id as neighbour_id,
     qstat_data.dates(neighbour_set.axis, spell.first_day, spell.end_day) as period,
     qstat_data.days(neighbour_set.axis, spell.first_day, spell.end_day) as days
-from qstat_data.study
+from qstat_data.visible_study as study
 inner join qstat_data.revision on study.study_id = revision.study_id
 inner join qstat_data.neighbour_set on revision.revision_id = neighbour_set.revision_id
 inner join qstat_data.spell_pack as pack on neighbour_set.set_id = pack.set_id
@@ -272,7 +312,13 @@ cross join
     ) as spell
 inner join qstat_data.subject as neighbour
     on revision.revision_id = neighbour.revision_id and spell.subject_no = neighbour.subject_no
-where neighbour_set.ready and not pack.is_focus;
+where
+    not pack.is_focus and neighbour_set.set_id in (
+        select distinct on (twin.revision_id, twin.axis, twin.cases_only, twin.period, twin.k) twin.set_id
+        from qstat_data.neighbour_set as twin
+        where twin.ready
+        order by twin.revision_id, twin.axis, twin.cases_only, twin.period, twin.k, twin.built_by
+    );
 comment on view qstat.neighbour_spell is
 'The neighbours that runs have stored. One pair''s time together may come as several abutting spells.';
 
@@ -283,8 +329,8 @@ declare
     revision qstat_data.revision;
     me int;
 begin
-    select * into revision from qstat_data.revision where revision_id = qstat_data.latest_revision(study);
-    select subject_no into me from qstat_data.subject
+    select * into revision from qstat_data.visible_revision where revision_id = qstat_data.latest_revision(study);
+    select subject_no into me from qstat_data.visible_subject as subject
     where revision_id = revision.revision_id and subject.subject_id = neighbours.subject_id;
     if me is null then
         raise exception 'Study % has no subject %', quote_literal(study), quote_literal(subject_id);
@@ -292,7 +338,7 @@ begin
     return query
     with present as (
         select subject_no, residence.geom, x, y, z
-        from qstat_data.residence,
+        from qstat_data.visible_residence as residence,
             qstat_data.position(st_x(residence.geom), st_y(residence.geom), revision.geographic)
         where revision_id = revision.revision_id and period @> on_date
     )
@@ -301,7 +347,8 @@ begin
         subject.subject_id, subject.is_case, qstat_data.distance(square, revision.geographic), other.geom
     from present as here
     join present as other on other.subject_no <> me
-    join qstat_data.subject on revision_id = revision.revision_id and subject.subject_no = other.subject_no,
+    join qstat_data.visible_subject as subject
+        on revision_id = revision.revision_id and subject.subject_no = other.subject_no,
         qstat_data.squared(other.x - here.x, other.y - here.y, other.z - here.z) as square
     where here.subject_no = me
     order by 1

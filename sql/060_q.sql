@@ -12,7 +12,8 @@ select
     qstat_data.case_years(focus_expected_days) as qf_expected_case_years,
     qf_p_value,
     qf_p_adjusted
-from qstat_data.q_global;
+from qstat_data.q_global
+where run_id in (select run.run_id from qstat_data.visible_run as run);
 comment on view qstat.q_global is 'Q and Q_f: clustering over the whole study. Adjusted over the run''s k.';
 
 create or replace view qstat.q_subject as
@@ -25,7 +26,7 @@ select
     result.p_value,
     result.p_adjusted
 from qstat_data.q_subject as result
-inner join qstat_data.run on result.run_id = run.run_id
+inner join qstat_data.visible_run as run on result.run_id = run.run_id
 inner join qstat_data.subject on run.revision_id = subject.revision_id and result.subject_no = subject.subject_no;
 comment on view qstat.q_subject is 'Q_i: the time that each case spent with cases as neighbours.';
 
@@ -39,7 +40,7 @@ select
     result.p_value,
     result.p_adjusted
 from qstat_data.q_focus as result
-inner join qstat_data.run on result.run_id = run.run_id
+inner join qstat_data.visible_run as run on result.run_id = run.run_id
 inner join qstat_data.focus on run.revision_id = focus.revision_id and result.focus_no = focus.focus_no;
 comment on view qstat.q_focus is 'Q_fi: the time that cases spent among each focus''s nearest.';
 
@@ -47,8 +48,8 @@ create or replace view qstat.q_slice as
 select
     result.run_id,
     result.k,
-    qstat_data.dates(run.axis, result.first_day, result.end_day) as period,
-    qstat_data.days(run.axis, result.first_day, result.end_day) as days,
+    qstat_data.shown_period(qstat_data.dates(run.axis, result.first_day, result.end_day)) as period,
+    qstat_data.shown_days(qstat_data.days(run.axis, result.first_day, result.end_day)) as days,
     result.q,
     result.p_value,
     result.p_adjusted,
@@ -58,9 +59,10 @@ select
     result.people,
     result.cases
 from qstat_data.q_slice as result
-inner join qstat_data.run on result.run_id = run.run_id;
+inner join qstat_data.visible_run as run on result.run_id = run.run_id;
 comment on view qstat.q_slice is
-'Q_t: clustering in each time slice. The middle 95% of permutations lie from null_low to null_high.';
+'Q_t: clustering in each time slice. The middle 95% of permutations lie from null_low to null_high. '
+'Readers see each period widened to whole years.';
 
 create or replace view qstat.q_local as
 select
@@ -75,7 +77,7 @@ select
     result.p_value,
     result.p_adjusted
 from qstat_data.q_local as result
-inner join qstat_data.run on result.run_id = run.run_id
+inner join qstat_data.visible_run as run on result.run_id = run.run_id
 inner join qstat_data.residence on run.revision_id = residence.revision_id and result.place_no = residence.place_no
 inner join qstat_data.subject
     on run.revision_id = subject.revision_id and residence.subject_no = subject.subject_no;
@@ -94,7 +96,7 @@ select
     result.p_value,
     result.p_adjusted
 from qstat_data.q_focus_local as result
-inner join qstat_data.run on result.run_id = run.run_id
+inner join qstat_data.visible_run as run on result.run_id = run.run_id
 inner join qstat_data.focus_site as site on run.revision_id = site.revision_id and result.place_no = site.place_no
 inner join qstat_data.focus on run.revision_id = focus.revision_id and site.focus_no = focus.focus_no;
 comment on view qstat.q_focus_local is 'Q_fit: cases among a focus''s nearest, stretch by stretch.';
@@ -108,7 +110,8 @@ select
     significant,
     binomial_p_value,
     p_value
-from qstat_data.q_set;
+from qstat_data.q_set
+where run_id in (select run.run_id from qstat_data.visible_run as run);
 comment on view qstat.q_set is
 'How many statistics of each family have p_value at or below alpha. binomial_p_value is Sloan''s test, which '
 'assumes independence and fires too often; p_value is the permutation test of the same count.';
@@ -120,7 +123,7 @@ with significant_time as (
         slice.k,
         range_agg(int4range(slice.first_day, slice.end_day)) as days
     from qstat_data.q_slice as slice
-    inner join qstat_data.run on slice.run_id = run.run_id
+    inner join qstat_data.visible_run as run on slice.run_id = run.run_id
     where slice.p_value <= (run.parameters ->> 'alpha')::float8
     group by slice.run_id, slice.k
 )
@@ -137,7 +140,7 @@ select
     stretch.q,
     stretch.p_value
 from qstat_data.q_local as stretch
-inner join qstat_data.run on stretch.run_id = run.run_id
+inner join qstat_data.visible_run as run on stretch.run_id = run.run_id
 inner join qstat_data.residence
     on run.revision_id = residence.revision_id and stretch.place_no = residence.place_no
 inner join qstat_data.subject

@@ -10,7 +10,7 @@ select
     residence.geom,
     null::geometry as shape
 from qstat_data.cluster_member as member
-inner join qstat_data.run on member.run_id = run.run_id
+inner join qstat_data.visible_run as run on member.run_id = run.run_id
 inner join qstat_data.residence on run.revision_id = residence.revision_id and member.place_no = residence.place_no
 inner join qstat_data.subject
     on run.revision_id = subject.revision_id and residence.subject_no = subject.subject_no
@@ -24,17 +24,23 @@ select
     area.centre as geom,
     area.shape
 from qstat_data.cluster_member as member
-inner join qstat_data.run on member.run_id = run.run_id
+inner join qstat_data.visible_run as run on member.run_id = run.run_id
 inner join qstat_data.area on run.revision_id = area.revision_id and member.place_no = area.area_no;
 comment on view qstat_data.member_place is 'The homes or areas that make up each cluster.';
+
+create or replace view qstat_data.writable_cluster as
+select cluster.*  -- noqa: AM04
+from qstat_data.cluster
+where cluster.run_id in (select run.run_id from qstat_data.writable_run as run);
+comment on view qstat_data.writable_cluster is 'The clusters of the run in hand, which are still to be outlined.';
 
 create or replace function qstat_data.outline_clusters(run int) returns void
 language sql set search_path from current as $$
     with member as materialized (
         select cluster_no, place_no, geom, shape, geographic, x, y, z
         from qstat_data.member_place
-        join qstat_data.run using (run_id)
-        join qstat_data.revision using (revision_id),
+        join qstat_data.visible_run using (run_id)
+        join qstat_data.visible_revision using (revision_id),
             qstat_data.position(st_x(geom), st_y(geom), geographic)
         where run_id = $1
     ),
@@ -42,7 +48,7 @@ language sql set search_path from current as $$
         -- Without a centre of its own, a cluster takes the member that gives the smallest circle.
         select distinct cluster_no, geographic,
             coalesce(centre_x, st_x(member.geom)) as east, coalesce(centre_y, st_y(member.geom)) as north
-        from qstat_data.cluster join member using (cluster_no)
+        from qstat_data.writable_cluster join member using (cluster_no)
         where run_id = $1 and place_no = coalesce(centre_no, place_no)
     ),
     circle as (
@@ -54,7 +60,7 @@ language sql set search_path from current as $$
         group by cluster_no, centre.geographic, east, north
         order by cluster_no, radius, east, north
     )
-    update qstat_data.cluster
+    update qstat_data.writable_cluster as cluster
     set centre_x = east, centre_y = north, radius = circle.radius, geom = coalesce(
         (select st_union(st_makevalid(shape)) from member where cluster_no = cluster.cluster_no),
         qstat_data.circle(st_setsrid(st_point(east, north), srid), circle.radius, geographic)
@@ -85,7 +91,7 @@ select
     cluster.centre_x,
     cluster.centre_y
 from qstat_data.cluster
-inner join qstat_data.run on cluster.run_id = run.run_id;
+inner join qstat_data.visible_run as run on cluster.run_id = run.run_id;
 comment on view qstat.cluster is 'Where and when. Cluster 1 is the strongest.';
 
 create or replace view qstat.cluster_member as
@@ -99,17 +105,20 @@ comment on view qstat.cluster_member is 'The people or areas in each cluster.';
 
 create or replace view qstat.cluster_summary as
 select
-    run_id,
-    cluster_no,
-    period,
-    days,
-    size,
-    observed,
-    expected,
-    statistic,
-    risk,
-    p_value,
-    p_adjusted,
-    k
-from qstat.cluster;
-comment on view qstat.cluster_summary is 'Clusters without their places, for those who may not see addresses.';
+    cluster.run_id,
+    cluster.cluster_no,
+    -- Periods of areas are nobody's dates.
+    case when stored.axis is null then qstat_data.shown_period(cluster.period) else cluster.period end as period,
+    case when stored.axis is null then qstat_data.shown_days(cluster.days) else cluster.days end as days,
+    cluster.size,
+    cluster.observed,
+    cluster.expected,
+    cluster.statistic,
+    cluster.risk,
+    cluster.p_value,
+    cluster.p_adjusted,
+    cluster.k
+from qstat.cluster
+inner join qstat_data.cluster as stored on cluster.run_id = stored.run_id and cluster.cluster_no = stored.cluster_no;
+comment on view qstat.cluster_summary is
+'Clusters without their places. Readers see the periods of clusters of people widened to whole years.';

@@ -12,6 +12,7 @@ select
     fired::float8 / replicates as rate,
     rate_low,
     rate_high
-from qstat_data.power;
+from qstat_data.power
+where run_id in (select run.run_id from qstat_data.visible_run as run);
 comment on view qstat.power is
 'How often each procedure fired, with a 95% interval: the false-alarm rate at cluster_size 0, otherwise the power.';

@@ -115,29 +115,32 @@ begin
     ) as ids (is_focus, id);
     analyze pg_temp.owner;
 
-    insert into qstat_data.subject
+    insert into qstat_data.subject (
+        subject_no, subject_id, is_case, diagnosis_date, birth_date, latency, exposure_duration, weight,
+        matched_set, covariates
+    )
     select
-        revision, owner_no, id, is_case, diagnosis_date, birth_date, latency, exposure_duration, weight,
+        owner_no, id, is_case, diagnosis_date, birth_date, latency, exposure_duration, weight,
         (given).matched_set, (given).covariates
     from pg_temp.typed_subject join pg_temp.owner using (id)
     where not is_focus
     order by owner_no;
 
-    insert into qstat_data.focus select revision, owner_no, id from pg_temp.owner where is_focus;
+    insert into qstat_data.focus (focus_no, focus_id) select owner_no, id from pg_temp.owner where is_focus;
 
-    insert into qstat_data.focus_site
+    insert into qstat_data.focus_site (place_no, focus_no, period, geom, emission)
     select
-        revision, row_number() over (order by id, first_day) - 1, owner_no,
+        row_number() over (order by id, first_day) - 1, owner_no,
         qstat_data.dates('calendar', first_day, nullif(end_day, qstat_data.end_of_time())), st_point(x, y, srid), emission
     from pg_temp.typed_place join pg_temp.owner using (id)
     where source = 'foci' and is_focus;
 
     -- In order of ID the subject numbers come shuffled, which fills the exclusion index best.
-    insert into qstat_data.residence
+    insert into qstat_data.residence (place_no, subject_no, period, geom)
     select
-        revision, row_number() over (order by id, first_day) - 1, owner_no,
+        row_number() over (order by id, first_day) - 1, owner_no,
         qstat_data.dates('calendar', first_day, nullif(end_day, qstat_data.end_of_time())), st_point(x, y, srid)
     from pg_temp.typed_place join pg_temp.owner using (id)
     where source <> 'foci' and not is_focus;
 end $$;
-comment on function qstat_data.store_histories is 'Numbers subjects by lot, and copies the checked rows.';
+comment on function qstat_data.store_histories is 'Numbers subjects by lot, and copies the checked rows to the new revision.';

@@ -95,17 +95,17 @@ comment on function qstat_data.describe_areas is 'What `qstat check` says of the
 create or replace function qstat_data.store_areas(revision int, srid int) returns void
 language plpgsql set search_path from current as $$
 begin
-    insert into qstat_data.area
+    insert into qstat_data.area (area_no, area_id, centre, shape)
     select
-        revision, row_number() over (order by qstat_data.lot(id)) - 1, id,
+        row_number() over (order by qstat_data.lot(id)) - 1, id,
         st_point(x, y, srid), st_setsrid(shape::geometry, srid)
     from (select distinct on (id) * from pg_temp.typed_area order by id, first_day) as first_rows;
 
-    insert into qstat_data.area_count
-    select revision, area_no, first_day, end_day, (given).period, observed, expected, population, (given).covariates
+    insert into qstat_data.area_count (area_no, first_day, end_day, label, observed, expected, population, covariates)
+    select area_no, first_day, end_day, (given).period, observed, expected, population, (given).covariates
     from pg_temp.typed_area
     join (
-        select area_no, area_id collate "C" as id from qstat_data.area where revision_id = revision offset 0
+        select area_no, area_id collate "C" as id from qstat_data.visible_area where revision_id = revision offset 0
     ) as numbered
         using (id);
 end $$;
@@ -115,16 +115,16 @@ create or replace function qstat_data.centres(revision int, step float8, most in
 returns table (n bigint, east float8, north float8)
 language plpgsql stable set search_path from current as $$
 declare
-    box box3d := (select st_3dextent(centre) from qstat_data.area where revision_id = revision);
+    box box3d := (select st_3dextent(centre) from qstat_data.visible_area where revision_id = revision);
     dx float8 := step;
     dy float8 := step;
 begin
     if step is null then
         return query
-        select area_no::bigint, st_x(centre), st_y(centre) from qstat_data.area where revision_id = revision;
+        select area_no::bigint, st_x(centre), st_y(centre) from qstat_data.visible_area where revision_id = revision;
         return;
     end if;
-    if (select geographic from qstat_data.revision where revision_id = centres.revision) then
+    if (select geographic from qstat_data.visible_revision where revision_id = centres.revision) then
         dy := degrees(step / qstat_data.earth_radius());
         dx := dy / greatest(cosd((st_ymin(box) + st_ymax(box)) / 2), 0.01);
     end if;
@@ -148,19 +148,3 @@ select
 from qstat_data.latest
 inner join qstat_data.area on latest.revision_id = area.revision_id;
 comment on view qstat.area is 'The areas of each study of counts.';
-
-create or replace view qstat.model_fit as
-select
-    run_id,
-    family,
-    log_likelihood,
-    dispersion,
-    zero_share,
-    intercept_sd,
-    dean_pb,
-    dean_pb_p_value,
-    dean_pb_adjusted,
-    dean_pb_adjusted_p_value
-from qstat_data.model_fit;
-comment on view qstat.model_fit is
-'The baseline of `run model-scan`; model_term has its coefficients. Dean''s tests are of the plain Poisson model.';

@@ -107,11 +107,11 @@ comment on function qstat.submit is 'Queues an analysis for `qstat worker`, and 
 create or replace function qstat.cancel(run_id int) returns boolean
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare
-    owner text := (select submitted_by from qstat_data.run where run.run_id = cancel.run_id);
+    owner text := (select submitted_by from qstat_data.visible_run as run where run.run_id = cancel.run_id);
 begin
     if owner is null then
         raise exception 'There is no run %', run_id using hint = 'qstat.run lists them.';
-    elsif owner <> session_user and not has_table_privilege(session_user, 'qstat_data.run', 'delete') then
+    elsif owner <> session_user and not qstat_data.is_admin(qstat_data.caller()) then
         raise exception 'Run % belongs to %', run_id, owner using hint = 'Ask them or an administrator to cancel it.';
     end if;
     update qstat_data.run set status = 'cancelled', finished_at = now()
@@ -127,7 +127,7 @@ begin
     if new.status = 'done' and new.schedule_id is not null then
         perform qstat_data.raise_alerts(new);
     elsif new.status = 'failed' and (new.detached or new.schedule_id is not null) then
-        perform pg_notify('qstat_alert', json_build_object(
+        perform pg_notify((select channel from qstat_data.study where study_id = new.study_id), json_build_object(
             'status', 'failed', 'run_id', new.run_id,
             'schedule', (select name from qstat_data.schedule where schedule_id = new.schedule_id)
         )::text);

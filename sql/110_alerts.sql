@@ -1,29 +1,5 @@
 -- Schedules, and what each of their runs found compared with the one before.
 
-create or replace function qstat_data.findings(run int) returns table (finding text, cluster_no int, p_value float8)
-language sql stable as $$
-    -- Where a run has several families of tests, Bonferroni keeps p the chance of any false alert in it.
-    with q as (
-        select 'cases near cases' as finding, p_adjusted from qstat.q_global where run_id = $1
-        union all select 'cases near cases', p_adjusted from qstat.q_subject where run_id = $1
-        union all select 'focus ' || focus_id, p_adjusted from qstat.q_focus where run_id = $1
-    )
-    select 'cluster', cluster_no, p_adjusted from qstat_data.cluster where run_id = $1 and p_adjusted is not null
-    union all
-    select finding, null, least(1, min(p_adjusted) * (
-        select count(*) * (2 + exists (select from qstat_data.q_focus where run_id = $1)::int)
-        from qstat_data.q_global where run_id = $1
-    ))
-    from q group by finding
-    union all
-    select 'shared exposure traces', null, min(p_adjusted)
-    from qstat_data.vesta_global where run_id = $1 group by run_id
-    union all
-    select 'space-time interaction', null, least(1, min(p_adjusted) * count(distinct test))
-    from qstat_data.interaction_test where run_id = $1 group by run_id
-$$;
-comment on function qstat_data.findings is 'What could become an alert. None of it names a person.';
-
 create or replace function qstat_data.same_cluster(run int, cluster int, other_run int, other_cluster int)
 returns boolean
 language sql stable as $$
@@ -52,7 +28,10 @@ declare
     );
 begin
     select * into plan from qstat_data.schedule where schedule_id = run.schedule_id;
-    with present as materialized (select * from qstat_data.findings(run.run_id) where p_value <= plan.threshold),
+    with present as materialized (
+        select concat_ws(' ', kind, name) as finding, cluster_no, p_value from qstat_data.finding
+        where run_id = run.run_id and decides and p_value <= plan.threshold
+    ),
     past as materialized (select * from qstat_data.alert where run_id = previous and status <> 'ended'),
     link as (
         select past.alert_id, present.finding, present.cluster_no
@@ -72,7 +51,7 @@ begin
     select distinct run.run_id, alert_id, 'ended', finding, null::int, null::float8
     from past where alert_id not in (select alert_id from link);
 
-    perform pg_notify('qstat_alert', json_build_object(
+    perform pg_notify((select channel from qstat_data.study where study_id = run.study_id), json_build_object(
         'status', 'new', 'run_id', run_id, 'schedule', plan.name, 'alert_id', alert_id
     )::text)
     from qstat_data.alert where run_id = run.run_id and status = 'new';
@@ -94,9 +73,10 @@ select
     (
         select max(run.run_id) from qstat_data.run
         where run.schedule_id = schedule.schedule_id and run.status = 'done'
-    ) as last_run_id
+    ) as last_run_id,
+    study.channel
 from qstat_data.schedule
-inner join qstat_data.study on schedule.study_id = study.study_id;
+inner join qstat_data.visible_study as study on schedule.study_id = study.study_id;
 comment on view qstat.schedule is 'Standing analyses. A finding is an alert if its p-value is at most the threshold.';
 
 create or replace view qstat.alert as
@@ -111,9 +91,12 @@ select
     alert.p_value,
     schedule.interval_days / (alert.p_value + 1e-100) as recurrence_days,
     run.finished_at as raised_at,
-    alert.run_id = plan.last_run_id as is_latest
+    alert.run_id = plan.last_run_id as is_latest,
+    shown.verdict,
+    shown.serious_cautions
 from qstat_data.alert
 inner join qstat_data.run on alert.run_id = run.run_id
+inner join qstat.run as shown on alert.run_id = shown.run_id
 inner join qstat_data.schedule on run.schedule_id = schedule.schedule_id
 inner join qstat.schedule as plan on schedule.name = plan.schedule;
 comment on view qstat.alert is

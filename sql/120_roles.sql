@@ -1,34 +1,21 @@
 -- Who may do what. Roles belong to the whole server; where they are missing, the owner alone has access.
 --
 -- qstat_reader   summaries: no person's ID, no address, no cluster outline
--- qstat_analyst  loads, attaches and runs; sees people and places
--- qstat_admin    owns everything: upgrades, schedules, workers, pruning and deleting
-
-create or replace function qstat_data.note_attacher() returns trigger
-language plpgsql as $$
-begin
-    new.attached_by := case when new.attachment is not null then current_user end;
-    return new;
-end $$;
-comment on function qstat_data.note_attacher is
-'Records who attached a study, so that a worker with wider rights reads only what they may.';
-
-create or replace trigger note_attacher before insert or update of attachment on qstat_data.study
-for each row execute function qstat_data.note_attacher();
+-- qstat_analyst  loads, attaches and runs; sees people and places; changes its own studies
+-- qstat_admin    owns everything: upgrades, schedules, workers and pruning
 
 do $$
 declare
     role text;
     object record;
-    summaries constant text[] := '{
-        installation, parameter, study, run, schedule, alert, power, q_global, q_slice, q_set, q_focus,
-        vesta_global, vesta_focus, interaction_test, model_fit, cluster_summary
-    }';
-    not_for_analysts constant text[] := '{alembic_version, installation, parameter, schedule, alert, run_part}';
+    statement text;
 begin
     revoke execute on all functions in schema qstat from public;
-    revoke execute on function
-        qstat_data.update_statistics, qstat_data.delete_parts, qstat_data.run_ended from public;
+    for object in select oid::regprocedure as name from pg_proc
+        where prosecdef and pronamespace = 'qstat_data'::regnamespace
+    loop
+        execute format('revoke execute on function %s from public', object.name);
+    end loop;
 
     foreach role in array '{qstat_reader, qstat_analyst, qstat_admin}'::text[] loop
         begin
@@ -44,37 +31,44 @@ begin
 
     grant usage on schema qstat to qstat_reader, qstat_analyst;
     grant usage on schema qstat_data to qstat_analyst;
-    grant select on all tables in schema qstat, qstat_data to qstat_analyst;
+    revoke all on all tables in schema qstat_data from qstat_analyst;
+    grant select on all tables in schema qstat to qstat_analyst;
+    grant select on qstat_data.field to qstat_analyst;
+    grant insert on qstat.audit_entry to qstat_reader, qstat_analyst;
     grant execute on all functions in schema qstat to qstat_analyst;
-    grant execute on function qstat_data.update_statistics to qstat_analyst;
-    for object in
-        select oid::regclass as name, relname, relnamespace = 'qstat'::regnamespace as is_public from pg_class
-        where (relnamespace, relkind) in (('qstat'::regnamespace, 'v'), ('qstat_data'::regnamespace, 'r'))
+    grant execute on function
+        qstat_data.update_statistics, qstat_data.claim_study, qstat_data.begin_revision, qstat_data.delete_study,
+        qstat_data.claim_neighbours, qstat_data.forget
+    to qstat_analyst;
+    for statement in
+        select format('grant select on qstat.%I to qstat_reader', view) from qstat.field where for_readers
+        union
+        select format('grant select on %s to qstat_analyst', oid::regclass) from pg_class
+        where relnamespace = 'qstat_data'::regnamespace and relkind = 'v'
+        union
+        select format('grant insert (%s) on %s to qstat_analyst', string_agg(quote_ident(name), ', '), relation)
+        from qstat_data.field where holds in ('result', 'revision') and name <> 'revision_id'
+        group by relation
     loop
-        if object.is_public and object.relname = any(summaries) then
-            execute format('grant select on %s to qstat_reader', object.name);
-        elsif not object.is_public and object.relname <> all(not_for_analysts) then
-            execute format('grant insert on %s to qstat_analyst', object.name);
-        end if;
+        execute statement;
     end loop;
-    grant update on qstat_data.run, qstat_data.neighbour_set to qstat_analyst;
-    grant update (attachment, simulated) on qstat_data.study to qstat_analyst;
-    grant update (geom, radius, centre_x, centre_y) on qstat_data.cluster to qstat_analyst;
-    grant delete on qstat_data.neighbour_set to qstat_analyst;
+    -- The guards say which rows.
+    grant select on sequence qstat_data.revision_revision_id_seq to qstat_analyst;
+    grant insert on qstat_data.spell_pack to qstat_analyst;
+    grant update (ready) on qstat_data.writable_neighbour_set to qstat_analyst;
+    grant update (geom, radius, centre_x, centre_y) on qstat_data.writable_cluster to qstat_analyst;
+    grant
+        insert (study_id, analysis, status, parameters, seed, version, started_at, schedule_id),
+        update (
+            revision_id, status, stage, progress, finished_at, seconds, error,
+            verdict, summary, warnings, reader_summary, reader_warnings
+        )
+    on qstat_data.visible_run to qstat_analyst;
 
     grant all on schema qstat, qstat_data, qstat_queue to qstat_admin;
     grant all on all tables in schema qstat, qstat_data, qstat_queue to qstat_admin;
     grant all on all sequences in schema qstat_data, qstat_queue to qstat_admin;
     grant all on all functions in schema qstat, qstat_data, qstat_queue to qstat_admin;
-
-    -- An analyst writes to their own runs only, and cannot pass one off as a schedule's.
-    alter table qstat_data.run enable row level security;
-    drop policy if exists everyone_reads on qstat_data.run;
-    drop policy if exists own_runs on qstat_data.run;
-    drop policy if exists all_runs on qstat_data.run;
-    create policy everyone_reads on qstat_data.run for select using (true);
-    create policy own_runs on qstat_data.run using (submitted_by = session_user and schedule_id is null);
-    create policy all_runs on qstat_data.run to qstat_admin using (true);
 
     -- Then any administrator can upgrade, and definer functions do not run as a superuser.
     if pg_has_role('qstat_admin', 'usage') and has_database_privilege(current_database(), 'create') then

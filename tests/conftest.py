@@ -1,16 +1,19 @@
 """Every test process has a real PostGIS of its own: an embedded cluster in a temporary folder."""
 
+import io
 import itertools
 import os
 import subprocess
 import sys
-from contextlib import closing
+from contextlib import closing, contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 import qstat_db
+from qstat_db.cli import invoke
 from qstat_db.database.embedded import Cluster
 from qstat_db.database.server import Server
 
@@ -20,15 +23,32 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 QSTAT = [sys.executable, "-m", "qstat_db"]
+ACCOUNTS = {
+    "an_admin": "qstat_admin",
+    "an_analyst": "qstat_analyst",
+    "a_colleague": "qstat_analyst",
+    "a_reader": "qstat_reader",
+    "a_stranger": "public_only",
+}
 _numbers = itertools.count()
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also calibrate, follow the manual, and kill workers")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--slow"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("slow")])
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
 
 
 @pytest.fixture(scope="session")
 def cluster(tmp_path_factory):
     home = tmp_path_factory.mktemp("home")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("QSTAT_HOME", str(home))
-        patch.delenv("QSTAT_DB", raising=False)
+    with pytest.MonkeyPatch.context() as patched:
+        patched.setenv("QSTAT_HOME", str(home))
+        patched.delenv("QSTAT_DB", raising=False)
         with closing(Server.named(None).connect()) as connection:
             connection.execute("alter system set fsync = off")
             connection.execute("select pg_reload_conf()")
@@ -47,23 +67,69 @@ def name():
     return f"study{next(_numbers)}"
 
 
-@pytest.fixture
-def empty_url(cluster):
-    """A new database with no extension and no schema, named by URL as a registry's would be."""
+@contextmanager
+def new_database(cluster, template="template1"):
     database = f"registry{next(_numbers)}"
-    with closing(Server.named(None).connect()) as connection:
-        connection.execute(f"create database {database}")
-        yield cluster.url.replace("/postgres?", f"/{database}?")
-    with closing(Server.named(None).connect()) as connection:
+    with closing(Server.named(cluster.url).connect()) as connection:
+        connection.execute(f"create database {database} template {template} strategy file_copy")
+    yield cluster.url.replace("/postgres?", f"/{database}?")
+    with closing(Server.named(cluster.url).connect()) as connection:
         connection.execute(f"drop database {database} with (force)")
 
 
 @pytest.fixture
+def empty_url(cluster):
+    """A new database with no extension and no schema, named by URL as a registry's would be."""
+    with new_database(cluster) as url:
+        yield url
+
+
+@pytest.fixture(scope="session")
+def template(cluster):
+    """The name of a database that has the schema and nothing else. The accounts belong to the whole server."""
+    with new_database(cluster) as url:
+        owner = qstat_db.connect(url)
+        owner.upgrade()
+        owner.sql("create role public_only")
+        for login, role in ACCOUNTS.items():
+            owner.sql(f"create role {login} login in role {role}")
+        yield owner.sql("select current_database() as name")[0]["name"]
+
+
+@pytest.fixture
+def installed_url(cluster, template):
+    with new_database(cluster, template) as url:
+        yield url
+
+
+def as_account(url, login):
+    return url.replace("//postgres@", f"//{login}@")
+
+
+@pytest.fixture
+def accounts(installed_url):
+    """A new database as its owner, an_admin, an_analyst, a_colleague, a_reader and a_stranger."""
+    return tuple(qstat_db.connect(as_account(installed_url, login)) for login in ("postgres", *ACCOUNTS))
+
+
+def refused(action, *arguments, **options):
+    with pytest.raises(qstat_db.QstatError, match=r"permission denied|must be owner|belongs to|qstat_admin"):
+        action(*arguments, **options)
+
+
+@pytest.fixture
 def qstat(cluster):
-    """Runs the command in a process of its own, and insists on its exit code."""
+    """Runs the command, and insists on its exit code. With options of `subprocess.run`, in a process of its own."""
+
+    def here(arguments):
+        out, err = io.StringIO(), io.StringIO()
+        with patch.dict(os.environ), redirect_stdout(out), redirect_stderr(err), pytest.raises(SystemExit) as ending:
+            invoke(arguments)
+        return subprocess.CompletedProcess(arguments, ending.value.code, out.getvalue(), err.getvalue())
 
     def run(*arguments, code=0, **options):
-        done = subprocess.run([*QSTAT, *map(str, arguments)], capture_output=True, text=True, **options)
+        words = list(map(str, arguments))
+        done = subprocess.run([*QSTAT, *words], capture_output=True, text=True, **options) if options else here(words)
         assert done.returncode == code, done.stderr
         assert "Traceback" not in done.stderr
         return done

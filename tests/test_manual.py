@@ -28,6 +28,7 @@ def script_of(page):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if script_of(page)], ids=lambda page: page.name)
 def test_a_page_can_be_followed_from_top_to_bottom(page, tmp_path):
     (tmp_path / ".venv").symlink_to(ROOT / ".venv")

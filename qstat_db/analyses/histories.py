@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qstat_db.analyses.cautions import ABSENT
 from qstat_db.analyses.job import Context
 from qstat_db.analyses.parameters import CaseControlParameters
 from qstat_db.database.arrays import read_columns
 from qstat_db.database.neighbours import Scope, read_spells, stored_set
 from qstat_db.errors import QstatError
-from qstat_db.prose import count
 from qstat_db.statistics.kernel import Floats, Ints
 from qstat_db.statistics.spells import Periods, Slices, Spells, Stays
 from qstat_db.studies.subjects import Subjects, require_column
@@ -70,7 +70,7 @@ class Histories:
         subjects = Subjects.among(context.connection, scope.revision_id, columns[0][~is_focus])
         everyone = context.revision.description["cases" if scope.cases_only else "people"]
         if (absent := everyone - len(subjects)) and scope.axis != "event":
-            context.warnings.append(f"{count(absent, 'subject')} left out for having no address in the period.")
+            context.cautions.append(ABSENT(subjects=absent))
         owner, *rest = (column[~is_focus] for column in columns)
         homes = _located(subjects.index(owner), *rest)
         return cls(context, scope, subjects, homes, _located(*(column[is_focus] for column in columns)))

@@ -1,5 +1,6 @@
 """Connections to a database that has this release's schema and knows its analyses."""
 
+from importlib.util import find_spec
 from typing import Any
 
 from qstat_db.analyses.registry import ANALYSES
@@ -11,12 +12,24 @@ def install(server: Server, *, reapply: bool = True) -> schema.State:
     """Install or upgrade the schema, with the parameters that `qstat.submit` checks. Returns the state before."""
     from qstat_db.database.upgrade import upgrade  # Alembic is slow to import
 
+    for analysis in ANALYSES.values():
+        if find_spec(f"{analysis.package}.tables"):
+            analysis.module("tables")
+    return upgrade(server, _introduce_analyses, reapply=reapply)
+
+
+def _introduce_analyses(connection: Connection) -> None:
+    from qstat_db.analyses.conclusion import conclude_earlier_runs
+    from qstat_db.database.arrays import write_records
+
     parameters: list[dict[str, Any]] = [
         vars(spec) | {"analysis": analysis.name, "name": name, "default_value": default, "study_kinds": analysis.kinds}
         for analysis in ANALYSES.values()
         for name, (spec, default) in analysis.parameters.declared().items()
     ]
-    return upgrade(server, parameters, reapply=reapply)
+    connection.execute("delete from qstat_data.parameter")
+    write_records(connection, "parameter", parameters)
+    conclude_earlier_runs(connection)
 
 
 def connect_current(server: Server) -> Connection:

@@ -5,6 +5,7 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from qstat_db.cautions import Caution
 from qstat_db.database.server import Connection, Server
 from qstat_db.progress import Progress
 from qstat_db.statistics.permutations import Tally, combine
@@ -23,15 +24,7 @@ class Context:
     seed: int
     jobs: int
     progress: Progress
-    warnings: list[str] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class Results:
-    """Readers who may not see people see the summary and the warnings, so these name nobody."""
-
-    tables: list[Rows]
-    summary: list[str]
+    cautions: list[Caution] = field(default_factory=list)
 
 
 class Job(Protocol):
@@ -42,7 +35,7 @@ class Job(Protocol):
 
     def block(self, number: int) -> Tally: ...
 
-    def finish(self, tally: Tally) -> Results: ...
+    def finish(self, tally: Tally) -> list[Rows]: ...
 
 
 def compute(context: Context, work: Callable[[int], Tally], blocks: range, stage: str = "permutations") -> Tally:

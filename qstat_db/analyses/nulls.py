@@ -4,58 +4,49 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from qstat_db.analyses.cautions import FIXED_SETS, IMPOSSIBLE_WEIGHTS, MATCHING_IGNORED
 from qstat_db.analyses.covariates import MOST_TERMS, covariate_named, terms_of
 from qstat_db.analyses.job import Rows
 from qstat_db.analyses.parameters import CaseControlParameters
-from qstat_db.database.server import one
+from qstat_db.cautions import Caution
 from qstat_db.errors import QstatError
-from qstat_db.prose import count, p_text
+from qstat_db.prose import count
 from qstat_db.statistics.kernel import Floats
 from qstat_db.statistics.logistic import Fit, NotEstimable, conditional_logistic, logistic
 from qstat_db.statistics.nulls import Null, Strata, Uniform
 from qstat_db.statistics.weighted import ConditionalBernoulli, Sequential
 from qstat_db.studies.subjects import Subjects
 
-SEQUENTIAL_WARNING = (
-    "The published (sequential) weight scheme under-adjusts and raises false alarms; "
-    "`qstat run q --weights` uses a calibrated one."
-)
-
 
 @dataclass(frozen=True)
 class Hypothesis:
     null: Null
-    summary: list[str]
     tables: list[Rows] = field(default_factory=list)
 
 
-def hypothesis(subjects: Subjects, parameters: CaseControlParameters, warnings: list[str]) -> Hypothesis:
-    strata, set_names = _strata(subjects, parameters.matched, warnings)
-    within = f" within {count(len(set_names), 'matched set')}" if parameters.matched else ""
+def hypothesis(subjects: Subjects, parameters: CaseControlParameters, cautions: list[Caution]) -> Hypothesis:
+    strata, set_names = _strata(subjects, parameters.matched, cautions)
     if not parameters.weights and not parameters.adjust_for:
-        return Hypothesis(Uniform(strata), [f"Null hypothesis: equal risk{within or ' for everyone'}."])
+        return Hypothesis(Uniform(strata))
+    tables: list[Rows] = []
     if parameters.weights:
         weights = np.array(subjects.values("weight", "--weights needs a probability for everyone."))
-        _check_weights(weights, subjects, strata, set_names, parameters.weight_scheme, warnings)
-        summary, tables = [f"Null hypothesis: risk as the weights give it{within}."], []
+        _check_weights(weights, subjects, strata, set_names, parameters.weight_scheme, cautions)
     else:
         terms, fit = _regression(subjects, strata, parameters)
         weights = fit.chances
-        summary = [f"Null hypothesis: risk explained by {', '.join(parameters.adjust_for)}{within}."]
-        summary += _odds_ratios(terms, fit)
         columns = {"estimate": fit.estimates, "standard_error": fit.standard_errors, "p_value": fit.p_values}
         tables = [("model_term", {"term_no": np.arange(len(terms)), "term": np.array(terms, object), **columns})]
     if parameters.weight_scheme == "sequential":
-        warnings.append(SEQUENTIAL_WARNING)
-        return Hypothesis(Sequential(strata, weights), summary, list(tables))
-    return Hypothesis(ConditionalBernoulli.build(strata, weights), summary, list(tables))
+        return Hypothesis(Sequential(strata, weights), tables)
+    return Hypothesis(ConditionalBernoulli.build(strata, weights), tables)
 
 
-def _strata(subjects: Subjects, matched: bool, warnings: list[str]) -> tuple[Strata, list[str]]:
+def _strata(subjects: Subjects, matched: bool, cautions: list[Caution]) -> tuple[Strata, list[str]]:
     if not matched:
-        has_sets = "select exists (select from qstat_data.subject where revision_id = %s and matched_set is not null)"
-        if one(subjects.connection, has_sets, [subjects.revision_id])[0]:
-            warnings.append("The study has matched sets, which this run ignores. Pass --matched to respect them.")
+        query = "select from qstat_data.visible_subject where revision_id = %s and matched_set is not null limit 1"
+        if subjects.connection.execute(query, [subjects.revision_id]).rowcount:
+            cautions.append(MATCHING_IGNORED())
         return Strata.build(subjects.is_case), []
     names = subjects.values("matched_set", "--matched needs a set for everyone.")
     numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
@@ -64,12 +55,12 @@ def _strata(subjects: Subjects, matched: bool, warnings: list[str]) -> tuple[Str
     if fixed == len(numbers):
         raise QstatError("No matched set has both a case and a control. Give each case's controls its matched_set.")
     if fixed:
-        warnings.append(f"{count(fixed, 'matched set')} without both a case and a control: their labels never change.")
+        cautions.append(FIXED_SETS(sets=fixed))
     return strata, list(numbers)
 
 
 def _check_weights(
-    weights: Floats, subjects: Subjects, strata: Strata, set_names: list[str], scheme: str, warnings: list[str]
+    weights: Floats, subjects: Subjects, strata: Strata, set_names: list[str], scheme: str, cautions: list[Caution]
 ) -> None:
     possible, certain = strata.total(weights > 0), strata.total(weights == 1) * (scheme == "conditional")
     for stratum in np.flatnonzero((possible < strata.cases) | (certain > strata.cases))[:1]:
@@ -82,10 +73,7 @@ def _check_weights(
             "Give each person's probability of being a case."
         )
     if contradicted := int((weights == ~subjects.is_case).sum()):
-        warnings.append(
-            f"The weights rule out what was observed for {count(contradicted, 'person')}: "
-            "cases of weight 0 or controls of weight 1."
-        )
+        cautions.append(IMPOSSIBLE_WEIGHTS(people=contradicted))
 
 
 def _regression(subjects: Subjects, strata: Strata, parameters: CaseControlParameters) -> tuple[list[str], Fit]:
@@ -122,12 +110,3 @@ def _regression(subjects: Subjects, strata: Strata, parameters: CaseControlParam
     chances = np.full(len(subjects), 0.5)
     chances[informative] = fit.chances
     return terms, Fit(fit.estimates, fit.standard_errors, chances)
-
-
-def _odds_ratios(terms: list[str], fit: Fit) -> list[str]:
-    lines = []
-    for term, estimate, error, p in zip(terms, fit.estimates, fit.standard_errors, fit.p_values, strict=True):
-        if not term.startswith("("):
-            ratio, low, high = np.exp(np.minimum([estimate, estimate - 1.96 * error, estimate + 1.96 * error], 700))
-            lines.append(f"  {term}: odds ratio {ratio:.3g} (95% interval {low:.3g} to {high:.3g}), {p_text(p)}.")
-    return lines

@@ -31,6 +31,10 @@ class RunParameters(Options):
         if self.from_ and self.to and self.from_ >= self.to:
             raise ParameterError(f"--from {self.from_} must come before --to {self.to}, which is not itself analysed.")
 
+    def verdict_families(self, has_foci: bool) -> int:
+        """Over how many families of tests the verdict applies Bonferroni's bound."""
+        return 1
+
 
 @dataclass(frozen=True)
 class CaseControlParameters(RunParameters):

@@ -1,6 +1,5 @@
 """The one path of every run: record it, read, compute, and write all results in one transaction."""
 
-import importlib
 import secrets
 import time
 from collections.abc import Callable
@@ -11,9 +10,10 @@ from threading import Thread
 import psycopg
 from psycopg.types.json import Jsonb
 
+from qstat_db.analyses.analysis import Analysis
+from qstat_db.analyses.conclusion import conclude
 from qstat_db.analyses.job import Context, Job, compute
 from qstat_db.analyses.parameters import RunParameters
-from qstat_db.analyses.registry import Analysis
 from qstat_db.database import locks
 from qstat_db.database.arrays import write_columns
 from qstat_db.database.schema import update_statistics
@@ -61,7 +61,7 @@ class Tracker:
                 self.update("status = status")
 
     def update(self, assignments: str, *values: object) -> None:
-        query = f"update qstat_data.run set {assignments} where run_id = %s and status = 'running'"
+        query = f"update qstat_data.visible_run set {assignments} where run_id = %s and status = 'running'"
         if not self.connection.execute(query, [*values, self.run_id]).rowcount:
             raise Cancelled(f"Run {self.run_id} was cancelled.")
 
@@ -85,8 +85,8 @@ def record(
     with connection.transaction():  # the lock must be there before anyone sees the row
         run_id: int = one(
             connection,
-            "insert into qstat_data.run (study_id, analysis, status, parameters, seed, version, started_at, "
-            "schedule_id) "
+            "insert into qstat_data.visible_run "
+            "(study_id, analysis, status, parameters, seed, version, started_at, schedule_id) "
             "values (%s, %s, 'running', %s, %s, %s, now(), %s) returning run_id",
             [study_id, analysis.name, Jsonb(parameters.as_json()), parameters.seed, VERSION, schedule_id],
         ).run_id
@@ -115,36 +115,31 @@ def prepare(
     analysis.check_kind(revision.study, revision.kind)
     assert parameters.seed is not None
     context = Context(server, tracker.connection, revision, parameters.seed, parameters.jobs or default_jobs(), tracker)
-    context.warnings.extend(revision.warnings)
-    if parameters.permutations and 1 / (1 + parameters.permutations) > parameters.alpha:
-        context.warnings.append(
-            f"With {parameters.permutations:,} permutations no permutation p-value can reach alpha = "
-            f"{parameters.alpha:g}. Use at least {round(1 / parameters.alpha) - 1:,}."
-        )
+    context.cautions.extend(revision.cautions)
     Thread(target=warm_up).start()
-    return context, importlib.import_module(f"{analysis.package}.job").prepare(context, parameters)
+    return context, analysis.module("job").prepare(context, parameters)
 
 
 def finish(context: Context, job: Job, tally: Tally, tracker: Tracker) -> None:
     connection = tracker.connection
     tracker("p-values", 0, 1)
-    results = job.finish(tally)
+    tables = job.finish(tally)
     tracker("writing", 0, 1)
     with connection.transaction():
         tracker.update("status = status")  # holds the row, so that a second writer or a cancel must wait
-        for table, columns in results.tables:
+        for table, columns in tables:
             write_columns(connection, table, {"run_id": tracker.run_id, **columns})
-        if any(table == "cluster" for table, _ in results.tables):
+        if any(table == "cluster" for table, _ in tables):
             connection.execute("select qstat_data.outline_clusters(%s)", [tracker.run_id])
+        words = conclude(connection, tracker.run_id, context.cautions)
         tracker("writing", 1, 1)
         tracker.update(
-            "status = 'done', stage = null, progress = 1, finished_at = clock_timestamp(), "
-            "summary = %s, warnings = %s, seconds = %s",
-            results.summary,
-            list(dict.fromkeys(context.warnings)),
+            "status = 'done', stage = null, progress = 1, finished_at = clock_timestamp(), seconds = %s, "
+            + ", ".join(f"{column} = %s" for column in words),
             Jsonb({stage: round(seconds, 3) for stage, seconds in tracker.seconds.items()}),
+            *words.values(),
         )
-    update_statistics(connection, {"run", *(table for table, _ in results.tables)})
+    update_statistics(connection, {"run", *(table for table, _ in tables)})
 
 
 def record_failure(server: Server, run_id: int, error: BaseException) -> None:
@@ -154,7 +149,7 @@ def record_failure(server: Server, run_id: int, error: BaseException) -> None:
     with suppress(QstatError, psycopg.Error), closing(server.connect()) as connection:
         connection.execute("set lock_timeout = '5s'")
         connection.execute(
-            "update qstat_data.run set status = %s, error = %s, finished_at = now() "
+            "update qstat_data.visible_run set status = %s, error = %s, finished_at = now() "
             "where run_id = %s and status in ('queued', 'running')",
             ["cancelled" if interrupted else "failed", None if interrupted else message, run_id],
         )

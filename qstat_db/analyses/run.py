@@ -11,7 +11,7 @@ from psycopg.rows import dict_row
 
 from qstat_db.analyses.installation import connect_current
 from qstat_db.analyses.registry import ANALYSES
-from qstat_db.database.server import Connection, Server, explained
+from qstat_db.database.server import Connection, Server, explained, one
 from qstat_db.errors import ParameterError, QstatError
 
 
@@ -37,6 +37,9 @@ class Run:
     warnings: list[str] | None
     error: str | None
     server: Server = field(repr=False, compare=False)
+    verdict: str | None = None
+    serious_cautions: list[str] = field(default_factory=list)
+    erased_at: datetime | None = None
 
     @property
     def views(self) -> tuple[str, ...]:
@@ -44,8 +47,8 @@ class Run:
         return ANALYSES[self.analysis].views
 
     def view_named(self, view: str) -> str:
-        if view not in self.views:
-            raise ParameterError(f"A run of {self.analysis} has no view {view!r}. Use one of {', '.join(self.views)}.")
+        if view not in (known := (*self.views, "finding", "caution")):
+            raise ParameterError(f"A run of {self.analysis} has no view {view!r}. Use one of {', '.join(known)}.")
         return view
 
     def require_done(self) -> None:
@@ -67,6 +70,13 @@ class Run:
         ):
             cursor.itersize = 5000
             yield from cursor.execute(query, [self.run_id])
+
+    def note_use(self, connection: Connection, action: str, detail: str) -> None:
+        """Add to the audit trail, unless this is a standby, on which nothing can be written."""
+        if not one(connection, "select pg_is_in_recovery()")[0]:
+            with connection.transaction():
+                connection.execute("set transaction read write")
+                connection.execute("insert into qstat.audit_entry values (%s, %s, %s)", [action, self.run_id, detail])
 
     def as_json(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _COLUMNS}

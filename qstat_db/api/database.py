@@ -21,7 +21,7 @@ from qstat_db.files.layout import LAYOUTS
 from qstat_db.progress import Progress, silent
 from qstat_db.report.options import ReportOptions
 from qstat_db.simulation.options import SimulationOptions
-from qstat_db.studies import attach, load, removal
+from qstat_db.studies import attach, erasure, load, removal
 from qstat_db.studies.options import AttachOptions, LoadOptions, PruneOptions
 from qstat_db.studies.revisions import Revision, check_name, latest_revision
 from qstat_db.surveillance.options import ScheduleOptions, WorkerOptions
@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 
 File = str | PathLike[str]
 Source = TypeVar("Source")
+
+_FILE_FLAGS = ("details", "histories", "focus")
 
 
 class Database:
@@ -108,7 +110,7 @@ class Database:
         **options: Any,
     ) -> Revision:
         """Store files as a study's latest revision. Raises DataError, listing every fault, and stores nothing."""
-        files = _sources(("details", "histories", "focus"), details, histories, focus, events, areas)
+        files = _sources(_FILE_FLAGS, details, histories, focus, events, areas)
         parsed = LoadOptions.parse(options)
         with self._connected() as connection:
             paths = {source: Path(file) for source, file in files.items()}
@@ -140,6 +142,19 @@ class Database:
         """Delete a study with its revisions, neighbours, runs and results. Attached tables are not touched."""
         with self._connected() as connection:
             removal.delete_study(connection, study)
+
+    def grant(self, study: str, role: str, *, owner: bool = False) -> None:
+        """Let a role see a private study, or with `owner` hand it over. The role `public` opens it to all."""
+        self.sql("select qstat.grant_study(%s, %s, %s)", [study, role, owner])
+
+    def revoke(self, study: str, role: str) -> None:
+        """Take back a grant. The role `public` makes the study private."""
+        self.sql("select qstat.revoke_study(%s, %s)", [study, role])
+
+    def forget(self, *ids: str, study: str | None = None) -> erasure.Erasure:
+        """Erase people from every revision, neighbour set and result of one study, or of all that are yours."""
+        with self._connected() as connection:
+            return erasure.forget(connection, ids, study)
 
     def prune(self, **options: Any) -> dict[str, int]:
         """Free old neighbours, revisions that no run names and, with `runs=True`, old runs. Returns the counts."""
@@ -275,10 +290,10 @@ class Database:
             paths = write_files(simulate(parsed), Path(output or scratch))
             if study is None:
                 return None
-            paths.pop("planted", None)
-            revision = self.load(study, **paths, srid=4326 if parsed.degrees else None)
-        self.sql("update qstat_data.study set simulated = true where study_id = %s", [revision.study_id])
-        return revision
+            files = _sources(_FILE_FLAGS, *map(paths.get, (*_FILE_FLAGS, "events", "areas")))
+            loading = LoadOptions(srid=4326 if parsed.degrees else None)
+            with self._connected() as connection:
+                return load.load(connection, study, files, loading, self._progress, simulated=True)
 
     def _refuse_to_replace_real_data(self, study: str) -> None:
         if self.sql("select study from qstat.study where study = %s and not simulated", [study]):

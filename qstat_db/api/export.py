@@ -8,12 +8,13 @@ from typing import Any
 from psycopg import sql
 from psycopg.rows import tuple_row
 
+from qstat_db.analyses.registry import ANALYSES
 from qstat_db.analyses.run import Run
 from qstat_db.database.server import Connection, one
 from qstat_db.errors import ParameterError
 from qstat_db.files.writer import replacing, write_csv
 
-_COLUMNS = "select attname from pg_attribute where attrelid = %s::regclass and attnum > 0 order by attnum"
+_COLUMNS = "select name from qstat.field where view = %s and kind is not null order by position"
 _SPLIT = {
     "period": {"start_date": "lower(period)", "end_date": "upper(period)"},
     "days": {"first_day": "lower(days)", "end_day": "upper(days)"},
@@ -29,6 +30,7 @@ def export(connection: Connection, run: Run, output: Path, view: str | None) -> 
         with_geometry = [name for name in views if "geom" in _columns(connection, name)]
         views = (with_geometry if output.suffix.lower() == ".geojson" and with_geometry else views)[:1]
     written = []
+    run.note_use(connection, "exported", ", ".join(views) if single or view else "all views")
     with connection.transaction():
         connection.execute("set transaction isolation level repeatable read")
         for name in views:
@@ -45,7 +47,7 @@ def export(connection: Connection, run: Run, output: Path, view: str | None) -> 
 
 
 def _columns(connection: Connection, view: str) -> list[str]:
-    return [row.attname for row in connection.execute(_COLUMNS, [f"qstat.{view}"])]
+    return [row.name for row in connection.execute(_COLUMNS, [view])]
 
 
 def _has_readable_rows(connection: Connection, run: Run, view: str) -> bool:
@@ -58,13 +60,13 @@ def _has_readable_rows(connection: Connection, run: Run, view: str) -> bool:
 def _plain_columns(run: Run, columns: list[str]) -> dict[str, str]:
     """Expressions by name, with the range of the run's axis as two columns, and no geometry."""
     on_calendar = run.parameters.get("time_axis", "calendar") == "calendar"
-    either = run.analysis == "model-scan"  # its periods may be dates or numbers
+    either = ANALYSES[run.analysis].population == "areas"  # its periods may be dates or numbers
     plain: dict[str, str] = {}
     for name in columns:
         if name in _SPLIT and "period" in columns:
             plain |= _SPLIT[name] if either or on_calendar == (name == "period") else {}
         elif name not in ("geom", "fid"):
-            plain[name] = f'"{name}"'
+            plain[name] = f'"{name}"::text' if name == "fields" else f'"{name}"'
     return plain
 
 

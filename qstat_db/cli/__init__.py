@@ -8,7 +8,7 @@ import sys
 
 import click
 
-from qstat_db.cli import admin, demo, jacqq, results, runs, studies, surveillance
+from qstat_db.cli import access, admin, demo, jacqq, results, runs, studies, surveillance
 from qstat_db.cli.commands import db_option
 from qstat_db.cli.output import complain
 from qstat_db.errors import ParameterError, QstatError
@@ -22,7 +22,7 @@ def qstat() -> None:
     """Disease-cluster statistics for people who move, inside PostgreSQL. Try `qstat demo`."""
 
 
-for module in (admin, demo, jacqq, results, runs, studies, surveillance):
+for module in (access, admin, demo, jacqq, results, runs, studies, surveillance):
     for command in module.COMMANDS:
         qstat.add_command(command)
 
@@ -37,8 +37,13 @@ def main() -> None:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     sys.setswitchinterval(0.0002)  # a thread that reads the database must not queue behind one that imports
+    invoke(sys.argv[1:])
+
+
+def invoke(arguments: list[str]) -> None:
+    """One command, without the settings that belong to a whole process."""
     try:
-        qstat(prog_name="qstat")
+        qstat(arguments, prog_name="qstat")
     except QstatError as error:
         complain(f"Error: {error}")
         sys.exit(2 if isinstance(error, ParameterError) else 1)

@@ -6,6 +6,9 @@ from qstat_db.cli.commands import database, db_option
 from qstat_db.cli.output import say, show_table
 from qstat_db.cli.runs import show_run
 
+_NAME = """
+select 'demo' || coalesce(max('-' || current_user), '') as name from qstat.study where study = 'demo' and not may_change
+"""
 _QUERY = """\
 select subject_id, round(q_case_years) as case_years, round(expected_case_years) as expected,
     p_value, p_adjusted
@@ -20,9 +23,10 @@ def demo(output: str) -> None:
     """Simulate a study with a planted cluster, analyse it, and show what was found."""
     say("Simulating 1,500 people over 20 years. In 1981 the 80 who live nearest focus F0 are mostly cases.", "")
     with database() as opened:
-        opened.simulate("demo", people=1500, years=20, moves=2, cluster=80, cluster_share=0.9, case_share=0.4)
-        found = opened.run("q", "demo", seed=1)
-        scan = opened.run("scan", "demo", seed=1, max_share=0.1)
+        study = opened.sql(_NAME)[0]["name"]
+        opened.simulate(study, people=1500, years=20, moves=2, cluster=80, cluster_share=0.9, case_share=0.4)
+        found = opened.run("q", study, seed=1)
+        scan = opened.run("scan", study, seed=1, max_share=0.1)
     show_run(found)
     say("")
     show_run(scan)

@@ -6,12 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from qstat_db.analyses.registry import ANALYSES, POWER, Analysis
+from qstat_db.analyses.analysis import Analysis
+from qstat_db.analyses.registry import ANALYSES, POWER
 from qstat_db.cli.commands import database, db_option, json_option, options_of, run_argument
 from qstat_db.cli.output import say, show_json, show_records, warn
 
 if TYPE_CHECKING:
     from qstat_db.analyses.run import Run
+
+
+def verdict_lines(verdict: str | None, serious_cautions: list[str]) -> list[str]:
+    return [f"Verdict: {verdict}", *(f"Serious caution: {caution}" for caution in serious_cautions)]
 
 
 def show_run(run: Run, as_json: bool = False) -> None:
@@ -27,7 +32,8 @@ def show_run(run: Run, as_json: bool = False) -> None:
         return
     say(
         f"{heading}, revision {run.revision}, {run.parameters['permutations']:,} permutations, seed {run.seed}.",
-        *run.summary or (),
+        *(line for line in run.summary or () if line != run.verdict),
+        *verdict_lines(run.verdict, run.serious_cautions),
         f"Results: run_id = {run.run_id} in qstat.{', '.join(run.views)}.",
     )
 

@@ -5,9 +5,11 @@ from typing import Any
 
 import click
 
-from qstat_db.analyses.registry import ANALYSES, POWER, Analysis
+from qstat_db.analyses.analysis import Analysis
+from qstat_db.analyses.registry import ANALYSES, POWER
 from qstat_db.cli.commands import database, db_option, json_option, options_of
 from qstat_db.cli.output import say, show_json, show_records
+from qstat_db.cli.runs import verdict_lines
 from qstat_db.prose import duration, p_text
 from qstat_db.surveillance.options import ScheduleOptions, WorkerOptions
 
@@ -98,6 +100,8 @@ def tick(name: str, as_json: bool) -> None:
                 else f" ({p_text(alert['p_value'])}; by chance once in {duration(round(alert['recurrence_days']))})"
             )
             say(f"Alert {alert['alert_id']}, {alert['status']}: {alert['finding']}{strength}.")
+        run = opened.show(done.run_id)
+        say(*verdict_lines(run.verdict, run.serious_cautions))
     if done.has_new_alert:
         raise SystemExit(NEW_ALERT)
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from psycopg import sql
+from psycopg.types.json import Jsonb
 
 from qstat_db.database.server import Connection
 
@@ -32,11 +33,7 @@ def read_columns(connection: Connection, query: str, parameters: Any, **dtypes: 
 def write_columns(connection: Connection, table: str, columns: Mapping[str, ArrayLike]) -> None:
     """Append rows to a table of `qstat_data`. A scalar stands for a whole column; None and NaN are null."""
     arrays = dict(zip(columns, np.broadcast_arrays(*map(np.atleast_1d, columns.values())), strict=True))
-    declared = connection.execute(
-        "select attname, atttypid::regtype::text from pg_attribute where attrelid = %s::regclass",
-        [f"qstat_data.{table}"],
-    )
-    types = {name: kind for name, kind in declared.fetchall() if name in arrays}
+    types = _declared_types(connection, table)
     target = sql.SQL("copy {} ({}) from stdin").format(
         sql.Identifier("qstat_data", table), sql.SQL(", ").join(map(sql.Identifier, arrays))
     )
@@ -50,6 +47,18 @@ def write_columns(connection: Connection, table: str, columns: Mapping[str, Arra
         with connection.cursor().copy(target) as copy:
             for row in zip(*(array.tolist() for array in arrays.values()), strict=True):
                 copy.write_row([None if value != value else value for value in row])
+
+
+def write_records(connection: Connection, table: str, records: list[dict[str, Any]]) -> None:
+    """Append a few rows of any types. Keys that are no columns of the table are passed over."""
+    names = sql.SQL(", ").join(map(sql.Identifier, _declared_types(connection, table)))
+    query = sql.SQL("insert into {0} ({1}) select {1} from jsonb_populate_recordset(null::{0}, %s)")
+    connection.execute(query.format(sql.Identifier("qstat_data", table), names), [Jsonb(records)])
+
+
+def _declared_types(connection: Connection, table: str) -> dict[str, str]:
+    query = "select name, type from qstat_data.field where relation = %s"
+    return dict(connection.execute(query, [f"qstat_data.{table}"]).fetchall())
 
 
 def _is_plain(array: NDArray[Any]) -> bool:

@@ -27,7 +27,7 @@ select
     coalesce(string_agg(int4send(owner_no) || int4send(place_no) || int4send(cardinality(spells)), ''), '') as heads,
     coalesce(string_agg(substring(array_send(spells) from 21), ''), '') as elements
 from (
-    select owner_no, place_no, spells from qstat_data.spell_pack
+    select owner_no, place_no, spells from qstat_data.visible_spell_pack
     where set_id = %s and is_focus = %s and owner_no >= %s and owner_no < %s
     order by owner_no, place_no, spells[1]  -- a fixed order, so that sums of fractions are the same to the last digit
 ) as packs
@@ -48,34 +48,25 @@ class Scope:
     ARGUMENTS = "%(revision_id)s, %(axis)s, %(cases_only)s, daterange(%(from_date)s, %(to_date)s)"
 
 
-_KEY = f"(revision_id, axis, cases_only, period, k) = ({Scope.ARGUMENTS}, %(k)s)"
+_CLAIM = f"select * from qstat_data.claim_neighbours({Scope.ARGUMENTS}, %(k)s)"
 
 
 def stored_set(server: Server, connection: Connection, scope: Scope, k: int, jobs: int, progress: Progress) -> int:
     """The ID of the set of spells for this scope and k, which is built unless it is there already."""
     key = vars(scope) | {"k": k}
     with locks.holding(connection, locks.Lock.NEIGHBOURS, repr(key)):
-        ready = connection.execute(
-            f"update qstat_data.neighbour_set set used_at = now() where {_KEY} and ready returning set_id", key
-        ).fetchone()
+        set_id, ready = one(connection, _CLAIM, key)
         if ready:
-            return int(ready.set_id)
+            return int(set_id)
         stays = one(connection, f"select count(*) as n from qstat_data.stays({Scope.ARGUMENTS})", key).n
         if 2 * k * stays > limits.SPELLS:
             raise QstatError(
                 f"k = {k} on {stays:,} addresses needs more than {limits.SPELLS:,} spells. Use a smaller k."
             )
-        connection.execute(f"delete from qstat_data.neighbour_set where {_KEY}", key)  # left by a killed run
-        set_id: int = one(
-            connection,
-            "insert into qstat_data.neighbour_set (revision_id, axis, cases_only, period, k) "
-            f"values ({Scope.ARGUMENTS}, %(k)s) returning set_id",
-            key,
-        ).set_id
         _build(server, set_id, stays // _STAYS_IN_A_CHUNK + 1, jobs, progress)
-        connection.execute("update qstat_data.neighbour_set set ready = true where set_id = %s", [set_id])
+        connection.execute("update qstat_data.writable_neighbour_set set ready = true where set_id = %s", [set_id])
         update_statistics(connection, ["spell_pack"])
-        return set_id
+        return int(set_id)
 
 
 def _build(server: Server, set_id: int, chunks: int, jobs: int, progress: Progress) -> None:
@@ -105,7 +96,7 @@ def read_spells(server: Server, connection: Connection, set_id: int, jobs: int, 
             *(part.astype(np.int32) for part in unpacked_spells(packed)),
         ]
 
-    query = "select coalesce(max(owner_no), 0) from qstat_data.spell_pack where set_id = %s and is_focus = %s"
+    query = "select coalesce(max(owner_no), 0) from qstat_data.visible_spell_pack where set_id = %s and is_focus = %s"
     batches = range(0, one(connection, query, [set_id, foci])[0] + 1, _OWNERS_AT_ONCE)
     parts = over_connections(server, read, batches, jobs) if len(batches) > 1 else [read(connection, 0)]
     return [np.concatenate(column) for column in zip(*parts, strict=True)]

@@ -29,7 +29,14 @@ def shipped(folder: str) -> Path:
 
 @cache
 def digest() -> str:
-    files = [*sorted(shipped("migrations").glob("versions/*.py")), *sorted(shipped("sql").glob("*.sql"))]
+    package = Path(__file__).resolve().parents[1]
+    declarations = ("database/declaring.py", "**/tables.py", "analyses/**/parameters.py")
+    places = [
+        (shipped("migrations"), "versions/*.py"),
+        (shipped("sql"), "*.sql"),
+        *((package, p) for p in declarations),
+    ]
+    files = [file for folder, pattern in places for file in sorted(folder.glob(pattern))]
     return hashlib.sha256("".join([VERSION, *(file.read_text("utf-8") for file in files)]).encode()).hexdigest()
 
 

@@ -1,7 +1,8 @@
 """Installing, upgrading and removing the schema, each in one transaction."""
 
+from collections.abc import Callable
 from contextlib import closing, suppress
-from typing import Any
+from importlib import import_module
 
 import psycopg
 import sqlalchemy
@@ -11,7 +12,7 @@ from psycopg import sql
 from psycopg.rows import namedtuple_row, tuple_row
 from psycopg.types.json import Jsonb
 
-from qstat_db.database import locks, schema
+from qstat_db.database import declaring, locks, schema
 from qstat_db.database.binaries import OLDEST_POSTGRESQL
 from qstat_db.database.server import Connection, Server, one
 from qstat_db.errors import QstatError
@@ -39,8 +40,8 @@ order by 1
 """
 
 
-def upgrade(server: Server, parameters: list[dict[str, Any]], *, reapply: bool = True) -> schema.State:
-    """Migrate the tables and reapply `sql/`, once running commands end. Returns the state before."""
+def upgrade(server: Server, then: Callable[[Connection], None], *, reapply: bool = True) -> schema.State:
+    """Migrate the tables, reapply `sql/` and call `then`, once running commands end. Returns the state before."""
     with closing(server.connect()) as connection:
         locks.take(connection, locks.Lock.SCHEMA)
         before = schema.state(connection)
@@ -60,7 +61,8 @@ def upgrade(server: Server, parameters: list[dict[str, Any]], *, reapply: bool =
                 config.set_main_option("script_location", str(schema.shipped("migrations")).replace("%", "%%"))
                 command.upgrade(config, "head")
                 connection.row_factory = namedtuple_row
-                _apply_sql(connection, parameters)
+                _apply_sql(connection)
+                then(connection)
         except sqlalchemy.exc.DBAPIError as error:
             raise error.orig or error from None
         finally:
@@ -83,14 +85,15 @@ def _prepare(connection: Connection) -> None:
             connection.execute(sql.SQL("create schema {}").format(sql.Identifier(name)))
 
 
-def _apply_sql(connection: Connection, parameters: list[dict[str, Any]]) -> None:
+def _apply_sql(connection: Connection) -> None:
+    import_module("qstat_db.database.tables")
+    connection.execute("delete from qstat_data.field")
+    connection.execute(
+        "insert into qstat_data.field select * from jsonb_populate_recordset(null::qstat_data.field, %s)",
+        [Jsonb(list(declaring.fields()))],
+    )
     for file in sorted(schema.shipped("sql").glob("*.sql")):
         connection.execute(file.read_bytes())
-    connection.execute("delete from qstat_data.parameter")
-    connection.execute(
-        "insert into qstat_data.parameter select * from jsonb_populate_recordset(null::qstat_data.parameter, %s)",
-        [Jsonb(parameters)],
-    )
     connection.execute("delete from qstat_data.installation")
     connection.execute("insert into qstat_data.installation values (%s, %s)", [VERSION, schema.digest()])
     tables = connection.execute("select tablename from pg_tables where schemaname = 'qstat_data'").fetchall()

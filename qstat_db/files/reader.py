@@ -8,6 +8,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from qstat_db import limits
+from qstat_db.cautions import Caution, Wording
 from qstat_db.errors import Problem
 from qstat_db.files.dates import respell_dates
 from qstat_db.files.grid import Grid, Stored, Unreadable, grids
@@ -16,6 +17,13 @@ from qstat_db.files.numbers import decimal_mark, is_number, respell_number
 from qstat_db.files.options import Ambiguous, FileOptions
 
 Column = list[str | None]
+
+GUESSED_ENCODING = Wording(
+    "guessed_encoding",
+    "note",
+    "{source:text An input} is not Unicode and was read as {encoding:setting}. If its accented letters look wrong, "
+    "pass --encoding.",
+)
 
 _ROWS_ABOVE_HEADER = 100
 _NOTHING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "\\n", ".", "-"})
@@ -37,7 +45,11 @@ class Table:
     covariates: dict[str, Column] = field(default_factory=dict)
     broken_ids: set[str] = field(default_factory=set)  # any cell of a row that could not be read
     problems: list[Problem] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    cautions: list[Caution] = field(default_factory=list)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [caution.message() for caution in self.cautions]
 
 
 @dataclass(frozen=True)
@@ -63,10 +75,7 @@ def read_table(path: Path, layout: Layout, chosen: Mapping[str, str], options: F
             ]
             return table
         if header.grid.guessed_encoding:
-            table.warnings.append(
-                f"{path} is not Unicode and was read as {header.grid.guessed_encoding}. "
-                "If its accented letters look wrong, pass --encoding."
-            )
+            table.cautions.append(GUESSED_ENCODING(source=str(path), encoding=header.grid.guessed_encoding))
         _fill(table, header, layout, options)
     except Unreadable as error:
         table.problems.append(Problem(table.label, str(error), error.row))

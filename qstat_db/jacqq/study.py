@@ -66,7 +66,7 @@ class QStatsStudy:
         """`correction` is BINOM, FDR, or anything else for none. Weights follow the published scheme."""
         database, name = Database(), _scratch_name()
         needs: dict[str, Any] = {"exposure": bool(use_exposure), "weights": bool(use_weights)}
-        database.load(name, details=self.details, histories=self.histories, focus=self.focus, **needs)
+        database.load(name, details=self.details, histories=self.histories, focus=self.focus, private=True, **needs)
         try:
             scheme = "sequential" if use_weights else None
             run = database.run(

@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qstat_db.database.arrays import read_columns
+from qstat_db.database.neighbours import Scope
 from qstat_db.database.server import one
 from qstat_db.errors import QstatError
+from qstat_db.findings.parts import label
+from qstat_db.findings.source import Source
 from qstat_db.report.boundaries import Box, read_boundaries
-from qstat_db.report.parts import label
-from qstat_db.report.source import Source, days_of
 
 if TYPE_CHECKING:  # a report has no use for Numba
     from qstat_db.statistics.kernel import Floats
@@ -24,15 +25,13 @@ if TYPE_CHECKING:  # a report has no use for Numba
 _MOST_PEOPLE, _MOST_ADDRESSES, _MOST_SITES, _MOST_CLUSTERS = 7_000, 50_000, 1_000, 25
 _MOST_VERTICES = 25_000  # for each of the boundaries, the areas and the clusters together
 
-_STUDY = """
-select revision_id, kind, srid, geographic, description
-from qstat_data.run join qstat_data.revision using (revision_id) where run_id = %s
-"""
-_STAYS = """
-select * from qstat_data.mapped_stays(%(run)s, %(people)s, %(addresses)s) where role <> 3 or owner_no < %(sites)s
+_STAYS = f"""
+select * from qstat_data.mapped_stays({Scope.ARGUMENTS}, %(marked)s, %(people)s, %(addresses)s)
+where role <> 3 or owner_no < %(sites)s
 """
 _AREAS = """
-select st_x(centre), st_y(centre), st_asbinary(shape) from qstat_data.area where revision_id = %s order by area_no
+select st_x(centre), st_y(centre), st_asbinary(shape) from qstat_data.visible_area
+where revision_id = %s order by area_no
 """
 _SIMPLIFIED = """
 select st_asgeojson(st_collect(st_simplify(line, %s)))
@@ -67,13 +66,12 @@ class Frame:
         return listed
 
 
-def map_of(source: Source, boundaries: Path | None) -> dict[str, Any] | None:
+def map_of(source: Source, marked: list[str], boundaries: Path | None) -> dict[str, Any] | None:
     """None where there is nothing that may be drawn. Outlines of people's clusters are centred on homes."""
-    connection, run = source.connection, source.run
-    if run.analysis == "power" or (source.public and not (run.analysis == "model-scan" and source.may_see_places())):
+    if source.population is None or (source.public and source.population != "areas"):
         return None
-    study = one(connection, _STUDY, [run.run_id])
-    frame, layers = (_areas if study.kind == "areas" else _people)(source, study)
+    connection, study = source.connection, source.revision
+    frame, layers = _areas(source) if source.population == "areas" else _people(source, marked)
     if boundaries:
         west, south, east, north = frame.box
         wide = (west - frame.width / 2, south - frame.width / 2, east + frame.width / 2, north + frame.width / 2)
@@ -91,27 +89,26 @@ def map_of(source: Source, boundaries: Path | None) -> dict[str, Any] | None:
     return layers | {"box": frame.box, "stretch": stretch, "clusters": _clusters(source, frame)}
 
 
-def _people(source: Source, study: Any) -> tuple[Frame, dict[str, Any]]:
-    connection = source.connection
-    limits = {"run": source.run.run_id, "people": _MOST_PEOPLE, "addresses": _MOST_ADDRESSES, "sites": _MOST_SITES}
+def _people(source: Source, marked: list[str]) -> tuple[Frame, dict[str, Any]]:
+    connection, study = source.connection, source.revision
+    limits = {"marked": marked, "people": _MOST_PEOPLE, "addresses": _MOST_ADDRESSES, "sites": _MOST_SITES}
     columns = dict.fromkeys(("role", "owner", "first", "end"), "i4") | {"x": "f8", "y": "f8", "sampled": "?"}
-    role, owner, first, end, x, y, sampled = read_columns(connection, _STAYS, limits, **columns)
+    role, owner, first, end, x, y, sampled = read_columns(connection, _STAYS, vars(source.scope) | limits, **columns)
     frame, is_site = Frame.around(x, y, study.geographic), role == 3
-    names = dict(
-        connection.execute("select focus_no, focus_id from qstat_data.focus where revision_id = %s", [study[0]])
-    )
+    query = "select focus_no, focus_id from qstat_data.visible_focus where revision_id = %s"
+    names = dict(connection.execute(query, [study.revision_id]))
     stays = {"role": role.tolist(), "first": first.tolist(), "end": end.tolist()}
     return frame, {
         "stays": stays | {"x": frame.rounded(frame.unwrapped(x)), "y": frame.rounded(y)},
         "names": {int(n): label(names[owner[n]]) for n in np.flatnonzero(is_site)[:_MOST_SITES]},
-        "events": source.run.analysis == "interaction",
+        "events": source.population == "events",
         "sampled": bool(sampled.any()),
         "time": {"axis": source.axis, "first": int(first[~is_site].min()), "end": int(end[~is_site].max())},
     }
 
 
-def _areas(source: Source, study: Any) -> tuple[Frame, dict[str, Any]]:
-    connection, facts = source.connection, study.description
+def _areas(source: Source) -> tuple[Frame, dict[str, Any]]:
+    connection, study, facts = source.connection, source.revision, source.revision.description
     *coordinates, shapes = zip(*connection.execute(_AREAS, [study.revision_id]), strict=True)
     x, y = map(np.array, coordinates)
     frame = Frame.around(x, y, study.geographic)
@@ -127,20 +124,20 @@ def _areas(source: Source, study: Any) -> tuple[Frame, dict[str, Any]]:
 
 def _clusters(source: Source, frame: Frame) -> list[dict[str, Any]]:
     """The significant ones, and Sloan's candidates. A window that is within chance gets no outline to alarm anyone."""
+    shown = [*source.findings.of("cluster", significant=True), *source.findings.of("candidate")]
+    drawn = {found.cluster_no: found for found in shown[:_MOST_CLUSTERS] if not found.hidden}
     query = (
-        "select cluster_no, period, days, observed, p_adjusted, st_asbinary(geom) as shape from qstat.cluster "
-        "where run_id = %s and coalesce(p_adjusted, 0) <= %s order by cluster_no limit %s"
+        "select cluster_no, st_asbinary(geom) from qstat.cluster "
+        "where run_id = %s and cluster_no = any(%s) and geom is not null order by 1"  # erasure takes an outline away
     )
-    rows = source.connection.execute(query, [source.run.run_id, source.alpha, _MOST_CLUSTERS]).fetchall()
     return [
         {
-            "number": row.cluster_no,
-            "tested": row.p_adjusted is not None,
-            "days": days_of(row._asdict()) if row.period or row.days else None,
-            **_lines(source, frame, [row.shape], _MOST_VERTICES // len(rows)),
+            "number": number,
+            "tested": drawn[number].decides,
+            "days": None if drawn[number].first_day is None else (drawn[number].first_day, drawn[number].end_day),
+            **_lines(source, frame, [shape], _MOST_VERTICES // len(drawn)),
         }
-        for row in rows
-        if not source.is_small(row.observed)
+        for number, shape in source.connection.execute(query, [source.run_id, list(drawn)]).fetchall()
     ]
 
 

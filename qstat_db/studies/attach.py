@@ -6,23 +6,27 @@ from dataclasses import dataclass, replace
 import psycopg
 from psycopg import sql
 
-from qstat_db.database.server import Connection, one
+from qstat_db.database import locks
+from qstat_db.database.server import Connection, explained, one
 from qstat_db.errors import DataError, Problem, QstatError
 from qstat_db.files.layout import GEOMETRY, LAYOUTS, PERIOD, Layout, match_columns
+from qstat_db.studies.cautions import NOT_REFRESHED
 from qstat_db.studies.load import check_choices_were_used
 from qstat_db.studies.options import AttachOptions
 from qstat_db.studies.revisions import Revision, latest_revision
+from qstat_db.studies.rights import as_attacher
 from qstat_db.studies.stage import Origin, Stage, staging
 
 _NATIVE_TYPES = {"geom": ("geometry", "geography"), "period": ("daterange", "tsrange", "tstzrange")}
 _REPLACES = {"geom": ("x", "y"), "period": ("start_date", "end_date")}
 
+_ATTACHMENT = "select attachment, attached_by, may_change from qstat_data.visible_study where name = %s"
 _COLUMNS = """
 select attname as name, coalesce(base.typname, own.typname) as type
 from pg_attribute
 join pg_type as own on own.oid = atttypid
 left join pg_type as base on base.oid = own.typbasetype
-where attrelid = %s and attnum > 0 and not attisdropped
+where attrelid = %s and attnum > 0 and not attisdropped and has_column_privilege(%s, attrelid, attnum, 'select')
 order by attnum
 """
 
@@ -42,37 +46,66 @@ class _Relation:
 def attach(connection: Connection, study: str, names: Mapping[str, str], options: AttachOptions) -> Revision:
     """Take a snapshot of the relations, given by source, and remember them for later runs."""
     with staging(connection, study, options) as stage:
-        chosen = options.chosen_columns()
-        relations = [_find(stage, source, name, chosen) for source, name in names.items()]
-        if stage.problems:
-            raise DataError(stage.problems)
-        srid = options.srid or _own_srid(connection, relations)
-        for relation in relations:
-            _stage(stage, relation, srid, options)
-        check_choices_were_used(stage, chosen)
+        relations, srid = _snapshot(stage, names, options, one(connection, "select current_user")[0])
+        stage.claim({"relations": {r.source: r.label for r in relations}, "options": options.as_json()})
         stage.check(srid, every_source=not stage.problems)
-        attachment = {"relations": {r.source: r.label for r in relations}, "options": options.as_json()}
-        return stage.store(srid, attachment)
+        return stage.store(srid)
 
 
 def refresh(connection: Connection, study: str) -> Revision:
-    """The latest revision, after a new snapshot if the study is attached."""
+    """The latest revision, after a new snapshot if the study is attached and the caller's to change."""
     revision = latest_revision(connection, study)
-    query = "select attachment, attached_by from qstat_data.study where study_id = %s"
-    attachment, owner = one(connection, query, [revision.study_id])
-    if attachment is None:
+    found = one(connection, _ATTACHMENT, [study])
+    if found.attachment is None:
         return revision
-    relations = {source: attachment["relations"][source] for source in LAYOUTS if source in attachment["relations"]}
-    for name in relations.values():
-        query = "select has_any_column_privilege(to_regrole(quote_ident(%s)), to_regclass(%s), 'select')"
-        if one(connection, query, [owner, name])[0] is False:
-            raise QstatError(
-                f"{owner}, who attached this study, may not read {name}. Attach it again as someone who may."
-            )
-    return attach(connection, study, relations, AttachOptions.parse(attachment["options"]))
+    if not found.may_change:
+        return revision.with_cautions([*revision.cautions, NOT_REFRESHED()])
+    with locks.holding(connection, locks.Lock.REVISION, study):
+        if one(connection, _ATTACHMENT, [study]) != found:  # it was loaded or attached while we waited
+            return refresh(connection, study)
+        names, options = found.attachment["relations"], AttachOptions.parse(found.attachment["options"])
+        with staging(connection, study, options) as stage:
+            with as_attacher(connection, found.attached_by, names.values()):
+                _, srid = _snapshot(stage, names, options, found.attached_by)
+            stage.check(srid, every_source=not stage.problems)
+            return stage.store(srid)
 
 
-def _find(stage: Stage, source: str, name: str, chosen: Mapping[str, str]) -> _Relation:
+def would_bring_back(connection: Connection, study: str, ids: list[str]) -> bool:
+    """Whether a study's tables hold any of these people. If they cannot be read, they may."""
+    found = one(connection, _ATTACHMENT, [study])
+    names, options = found.attachment["relations"], AttachOptions.parse(found.attachment["options"])
+    query = "select from pg_temp.staged_subjects where id = any(%(ids)s) union select from pg_temp.staged_events"
+    try:
+        with explained(), staging(connection, study, options) as stage:
+            people = {source: name for source, name in names.items() if source in ("subjects", "events")}
+            with as_attacher(connection, found.attached_by, people.values()):
+                for source, name in people.items():
+                    relation = _find(stage, source, name, options.chosen_columns(), found.attached_by)
+                    _stage(stage, relation, 0, options)
+            held = connection.execute(f"{query} where id = any(%(ids)s)", {"ids": ids}).rowcount
+            return bool(held or stage.problems)
+    except QstatError:
+        return True
+
+
+def _snapshot(
+    stage: Stage, names: Mapping[str, str], options: AttachOptions, attacher: str
+) -> tuple[list[_Relation], int]:
+    """Stage the relations. Returns them with their SRID."""
+    chosen = options.chosen_columns()
+    relations = [_find(stage, source, names[source], chosen, attacher) for source in LAYOUTS if source in names]
+    if stage.problems:
+        raise DataError(stage.problems)
+    srid = options.srid or _own_srid(stage.connection, relations)
+    for relation in relations:
+        _stage(stage, relation, srid, options)
+    check_choices_were_used(stage, chosen)
+    return relations, srid
+
+
+def _find(stage: Stage, source: str, name: str, chosen: Mapping[str, str], attacher: str) -> _Relation:
+    """Columns that the attacher may not read are as good as absent."""
     connection = stage.connection
     try:
         found = connection.execute(
@@ -85,7 +118,9 @@ def _find(stage: Stage, source: str, name: str, chosen: Mapping[str, str]) -> _R
         found = None
     if found is None:
         raise QstatError(f'There is no table or view {name}. Write it as in SQL: schema.name, or "Schema"."Odd name".')
-    types = {row.name: row.type for row in connection.execute(_COLUMNS, [found.oid])}
+    types = {row.name: row.type for row in connection.execute(_COLUMNS, [found.oid, attacher])}
+    if not types:
+        raise QstatError(f"Every column of {found.label} is missing for {attacher}: permission denied. Ask for access.")
     headings = list(types)
     layout, choices = _layout(LAYOUTS[source], types, chosen)
     match = match_columns(layout, headings, choices)

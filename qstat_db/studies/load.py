@@ -23,13 +23,20 @@ _NEEDS_ESCAPE = re.compile(r"[\\\t\n\r]")  # in COPY's text format
 
 
 def load(
-    connection: Connection, study: str, files: Mapping[str, Path], options: LoadOptions, progress: Progress
+    connection: Connection,
+    study: str,
+    files: Mapping[str, Path],
+    options: LoadOptions,
+    progress: Progress,
+    *,
+    simulated: bool = False,
 ) -> Revision:
     """Store the files, given by source, as the study's latest revision; or store nothing."""
     with staging(connection, study, options) as stage:
+        stage.claim(simulated=simulated)
         check_files(stage, files, options, progress)
         progress("storing", 0, 1)
-        revision = stage.store(options.srid or 0, None)
+        revision = stage.store(options.srid or 0)
     progress("storing", 1, 1)
     return revision
 
@@ -41,7 +48,7 @@ def check_files(stage: Stage, files: Mapping[str, Path], options: LoadOptions, p
         progress("reading", done, len(files) + 1)
         table = read_table(path, LAYOUTS[source], chosen, options)
         stage.problems += table.problems
-        stage.warnings += table.warnings
+        stage.cautions += table.cautions
         every_source &= bool(table.columns)
         stage.broken_ids |= table.broken_ids
         if table.columns:

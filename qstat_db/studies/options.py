@@ -34,6 +34,7 @@ class StudyOptions(Options):
     )
     exposure: bool = option(False, "flag", "Insist on a diagnosis date, latency and exposure duration for everyone.")
     weights: bool = option(False, "flag", "Insist on a weight for everyone.")
+    private: bool = option(False, "flag", "Only you, those whom you grant it and administrators see the study.")
 
     @property
     def needed(self) -> list[str]:

@@ -32,12 +32,16 @@ _STEPS = {
 }
 
 
-def delete_study(connection: Connection, study: str) -> None:
-    study_id = latest_revision(connection, study).study_id
+def hold_still(connection: Connection, study_id: int, study: str) -> None:
+    """Keep runs away from a study until the connection closes."""
     if not locks.try_take(connection, locks.Lock.STUDY, study_id):
         raise QstatError(f"Study {study!r} has a run in progress. Wait for it, or stop it with `qstat cancel`.")
+
+
+def delete_study(connection: Connection, study: str) -> None:
+    hold_still(connection, latest_revision(connection, study).study_id, study)
     with locks.holding(connection, locks.Lock.REVISION, study):
-        connection.execute("delete from qstat_data.study where study_id = %s", [study_id])
+        connection.execute("select qstat_data.delete_study(%s)", [study])
 
 
 def prune(connection: Connection, options: PruneOptions) -> dict[str, int]:

@@ -1,11 +1,13 @@
 """A study's stored states."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from qstat_db import limits
+from qstat_db.cautions import Caution, with_earlier
 from qstat_db.database.server import Connection
 from qstat_db.errors import ParameterError, QstatError
+from qstat_db.studies.cautions import of_the_data
 
 
 @dataclass(frozen=True)
@@ -22,11 +24,15 @@ class Revision:
     study_id: int
     revision_id: int
     is_new: bool = False
+    cautions: list[Caution] = field(default_factory=list)
+
+    def with_cautions(self, cautions: list[Caution]) -> "Revision":
+        return replace(self, cautions=cautions, warnings=[caution.message() for caution in cautions])
 
 
 _QUERY = """
-select name, revision, kind, srid, geographic, description, warnings, study_id, revision_id
-from qstat_data.study join qstat_data.revision using (study_id)
+select name as study, revision, kind, srid, geographic, description, warnings, study_id, revision_id, cautions
+from qstat_data.visible_study join qstat_data.visible_revision using (study_id)
 """
 
 
@@ -40,9 +46,17 @@ def latest_revision(connection: Connection, study: str) -> Revision:
     row = connection.execute(_QUERY + "where name = %s order by revision desc limit 1", [study]).fetchone()
     if row is None:
         raise QstatError(f"There is no study named {study!r}. `qstat studies` lists them; `qstat load` makes one.")
-    return Revision(*row)
+    return _revision(row)
 
 
 def revision_by_id(connection: Connection, revision_id: int) -> Revision:
     (row,) = connection.execute(_QUERY + "where revision_id = %s", [revision_id]).fetchall()
-    return Revision(*row)
+    return _revision(row)
+
+
+def _revision(row: Any) -> Revision:
+    if row.cautions is None:
+        cautions = with_earlier(list(of_the_data(row.description, row.kind, row.srid, row.geographic)), row.warnings)
+    else:
+        cautions = [Caution(**stored) for stored in row.cautions]
+    return Revision(**row._asdict() | {"cautions": cautions})

@@ -9,12 +9,13 @@ from typing import Any
 from psycopg.types.json import Jsonb
 
 from qstat_db import limits
+from qstat_db.cautions import Caution
 from qstat_db.database import locks
 from qstat_db.database.schema import update_statistics
 from qstat_db.database.server import Connection, one
 from qstat_db.errors import DataError, ParameterError, Problem
 from qstat_db.files.layout import missing
-from qstat_db.studies.describe import data_warnings, repair_notes
+from qstat_db.studies.cautions import of_the_data, of_the_repairs
 from qstat_db.studies.options import StudyOptions
 from qstat_db.studies.revisions import Revision, check_name, latest_revision
 
@@ -53,8 +54,13 @@ class Stage:
     origins: dict[str, Origin] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
     broken_ids: set[str] = field(default_factory=set)
-    warnings: list[str] = field(default_factory=list)
+    cautions: list[Caution] = field(default_factory=list)
     stored: bool = False
+
+    def claim(self, attachment: dict[str, Any] | None = None, *, simulated: bool = False) -> None:
+        """Make the study, or make sure that it is the caller's to change."""
+        values = [self.study, attachment and Jsonb(attachment), simulated, self.options.private]
+        self.connection.execute("select qstat_data.claim_study(%s, %s, %s, %s)", values)
 
     def check(self, srid: int, *, every_source: bool = True) -> None:
         """Raise one DataError for everything that is wrong. Without `every_source`, some could not be staged."""
@@ -72,7 +78,8 @@ class Stage:
             also = self.lack_of_controls()  # no fault alone, but whoever mends the rest should know
             problems, total = problems + also, total + len(also)
             labels = [origin.label for origin in self.origins.values()] + [problem.source for problem in problems]
-            raise DataError(sorted(problems, key=lambda p: (labels.index(p.source), p.row or 0)), total, self.warnings)
+            problems.sort(key=lambda problem: (labels.index(problem.source), problem.row or 0))
+            raise DataError(problems, total, [caution.message() for caution in self.cautions])
 
     def lack_of_controls(self) -> list[Problem]:
         origin = self.origins.get("subjects")
@@ -82,7 +89,7 @@ class Stage:
         message = "marks nobody as a control. Mark controls with 0, unless only case-only analyses are wanted."
         return [Problem(origin.label, message, column=origin.headings["is_case"])]
 
-    def store(self, srid: int, attachment: dict[str, Any] | None) -> Revision:
+    def store(self, srid: int) -> Revision:
         """Store the checked rows as a new revision, unless they equal the latest."""
         connection = self.connection
         kind = next((kind for kind in ("events", "areas") if kind in self.origins), "histories")
@@ -90,26 +97,21 @@ class Stage:
         geographic = self._is_geographic(srid)
         content = one(connection, f"select qstat_data.{form}_digest()")[0]
         digest = hashlib.sha256(f"{kind} {srid} {content}".encode()).digest()
-        study_id = self._study_id(attachment)
         repairs = connection.execute("select * from pg_temp.repair where rows > 0 order by 1, 2").fetchall()
         labels = {source: origin.label for source, origin in self.origins.items()}
-        notes = self.warnings + repair_notes(repairs, labels, self.options)
         last = connection.execute(
-            "select revision, digest, description from qstat_data.latest where study = %s", [self.study]
+            "select digest, description from qstat_data.latest where study = %s", [self.study]
         ).fetchone()
-        if last and last.digest == digest:
-            warnings = notes + data_warnings(last.description, kind, srid, geographic)
-            return replace(latest_revision(connection, self.study), warnings=warnings)
-        description = one(connection, f"select qstat_data.describe_{form}()")[0]
-        warnings = notes + data_warnings(description, kind, srid, geographic)
-        values = [kind, digest, srid, geographic, description.get("closes"), Jsonb(description), warnings]
-        revision_id = one(
-            connection,
-            "insert into qstat_data.revision "
-            "(study_id, revision, kind, digest, srid, geographic, closes, description, warnings) "
-            "values (%s, %s, %s, %s, %s, %s, %s, %s, %s) returning revision_id",
-            [study_id, last.revision + 1 if last else 1, *values],
-        ).revision_id
+        unchanged = last if last and last.digest == digest else None
+        description = (unchanged or one(connection, f"select qstat_data.describe_{form}() as description")).description
+        cautions = [*self.cautions, *of_the_repairs(repairs, labels, self.options)]
+        cautions += of_the_data(description, kind, srid, geographic)
+        if unchanged:
+            return latest_revision(connection, self.study).with_cautions(cautions)
+        facts = {"kind": kind, "digest": f"\\x{digest.hex()}", "srid": srid, "geographic": geographic}
+        facts |= {"description": description, "cautions": [vars(caution) for caution in cautions]}
+        facts["warnings"] = [caution.message() for caution in cautions]
+        (revision_id,) = one(connection, "select qstat_data.begin_revision(%s, %s)", [self.study, Jsonb(facts)])
         connection.execute(f"select qstat_data.store_{form}(%s, %s)", [revision_id, srid])
         self.stored = True
         return replace(latest_revision(connection, self.study), is_new=True)
@@ -118,23 +120,6 @@ class Stage:
         most = limits.RESIDENCES if source == "residences" else limits.SUBJECTS
         if rows > most:
             raise DataError([Problem(label, f"has more than {most:,} rows. Split the study, or sample controls.")])
-
-    def _study_id(self, attachment: dict[str, Any] | None) -> int:
-        values = [attachment and Jsonb(attachment), self.study]
-        # An unchanged study is not written to, so that a refresh cannot collide with its runs.
-        self.connection.execute(
-            "update qstat_data.study set attachment = %s, simulated = false "
-            "where name = %s and (simulated or attachment is distinct from %s)",
-            [*values, values[0]],
-        )
-        found = self.connection.execute(
-            "select study_id from qstat_data.study where name = %s", [self.study]
-        ).fetchone() or one(
-            self.connection,
-            "insert into qstat_data.study (attachment, name) values (%s, %s) returning study_id",
-            values,
-        )
-        return int(found.study_id)
 
     def _check_subject_columns(self) -> list[str]:
         """Report needed columns that are absent, and return those whose values are to be checked."""

@@ -9,7 +9,7 @@ from psycopg import sql
 
 from qstat_db.database.arrays import read_columns
 from qstat_db.database.neighbours import Scope
-from qstat_db.database.server import Connection
+from qstat_db.database.server import Connection, one
 from qstat_db.errors import QstatError
 from qstat_db.prose import count, some
 
@@ -25,10 +25,10 @@ class Subjects:
 
     @classmethod
     def among(cls, connection: Connection, revision_id: int, numbers: NDArray[np.int32]) -> "Subjects":
-        query = "select is_case from qstat_data.subject where revision_id = %s order by subject_no"
-        (is_case,) = read_columns(connection, query, [revision_id], is_case="?")
+        query = "select subject_no, is_case from qstat_data.visible_subject where revision_id = %s order by subject_no"
+        stored, is_case = read_columns(connection, query, [revision_id], number="i4", is_case="?")
         numbers = np.flatnonzero(np.bincount(numbers)).astype(np.int32)
-        return cls(connection, revision_id, numbers, is_case[numbers])
+        return cls(connection, revision_id, numbers, is_case[np.searchsorted(stored, numbers)])  # erasure leaves gaps
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -46,17 +46,17 @@ class Subjects:
         return self._values(sql.Identifier(column), column, remedy)
 
     def covariate_names(self) -> list[str]:
-        query = "select jsonb_object_keys(covariates) from qstat_data.subject where revision_id = %s and subject_no = 0"
-        return [row[0] for row in self.connection.execute(query, [self.revision_id])]
+        query = "select covariates from qstat_data.visible_subject where revision_id = %s limit 1"
+        return list(one(self.connection, query, [self.revision_id]).covariates or ())
 
     def covariate(self, name: str) -> list[str]:
         expression = sql.SQL("covariates ->> {}").format(name)
         return self._values(expression, name, "Fill in the values, or leave these people or this covariate out.")
 
     def _values(self, expression: sql.Composable, name: str, remedy: str) -> list[Any]:
-        query = sql.SQL("select subject_id, {} from qstat_data.subject where revision_id = {} order by subject_no")
-        everyone = self.connection.execute(query.format(expression, self.revision_id)).fetchall()
-        rows = [everyone[number] for number in self.numbers]
+        query = sql.SQL("select subject_no, subject_id, {} from qstat_data.visible_subject where revision_id = {}")
+        everyone = {row[0]: row[1:] for row in self.connection.execute(query.format(expression, self.revision_id))}
+        rows = [everyone[number] for number in self.numbers.tolist()]
         if lacking := sorted(row[0] for row in rows if row[1] is None):
             raise QstatError(f"{name} is missing for {count(len(lacking), 'subject')}: {some(lacking)}. {remedy}")
         return [row[1] for row in rows]
@@ -65,8 +65,8 @@ class Subjects:
 def require_column(connection: Connection, scope: Scope, column: str, remedy: str) -> None:
     """Refuse an axis on which some people would silently have no place."""
     query = sql.SQL(
-        "select subject_id from qstat_data.subject where revision_id = %s and (is_case or not %s) and {} is null "
-        "order by subject_id"
+        "select subject_id from qstat_data.visible_subject where revision_id = %s and (is_case or not %s) "
+        "and {} is null order by subject_id"
     ).format(sql.Identifier(column))
     if lacking := [row[0] for row in connection.execute(query, [scope.revision_id, scope.cases_only])]:
         raise QstatError(f"{column} is missing for {count(len(lacking), 'subject')}: {some(lacking)}. {remedy}")

@@ -10,8 +10,9 @@ from croniter import CroniterError, croniter
 from psycopg.types.json import Jsonb
 
 from qstat_db.analyses import pipeline
+from qstat_db.analyses.analysis import Analysis
 from qstat_db.analyses.parameters import RunParameters
-from qstat_db.analyses.registry import POWER, Analysis, analysis_named
+from qstat_db.analyses.registry import POWER, analysis_named
 from qstat_db.database import locks
 from qstat_db.database.server import Connection, Server, Unreachable, explained, one
 from qstat_db.errors import ParameterError, QstatError
@@ -60,9 +61,7 @@ def add(
     times = _next_times(options.cron, options.time_zone, 200)
     interval = (times[-1].timestamp() - times[0].timestamp()) / 86400 / (len(times) - 1)
     threshold = parameters.alpha if options.recurrence is None else min(interval / options.recurrence, 0.5)
-    # The factors that qstat_data.findings applies for the families of tests in one run.
-    families = {"q": (2 + bool(revision.description.get("foci"))) * len(getattr(parameters, "k", ())), "interaction": 5}
-    needed = families.get(analysis.name, 1) / threshold - 1
+    needed = parameters.verdict_families(bool(revision.description.get("foci"))) / threshold - 1
     if parameters.permutations and parameters.permutations < needed:
         raise ParameterError(
             f"No finding could reach p = {threshold:.2g}. Use at least {needed + 0.5:,.0f} permutations."

@@ -169,3 +169,21 @@ def test_power_reports_false_alarms_and_power_for_each_k_and_procedure(db, plant
     assert "neighbours" not in db.power("planted", k=5, replicates=1, matched=False).seconds
     with pytest.raises(ParameterError, match="at most half"):
         db.power("planted", cluster_size=300)
+
+
+def test_local_results_are_adjusted_by_benjamini_yekutieli_over_slices(db, planted):
+    run = db.run("q", "planted", seed=1, permutations=19)
+    slices = {days_of(row)[0] for row in run.rows("q_slice")}
+    for view in ("q_local", "q_focus_local"):
+        tests = [(r["p_value"], r["p_adjusted"]) for r in run.rows(view) for _ in slices.intersection(days_of(r))]
+        p, adjusted = np.array(tests).T
+        assert adjusted == pytest.approx(multipletests(p, method="fdr_by")[1])
+        assert adjusted.min() < 0.05
+
+
+def test_slices_and_foci_pay_for_their_number_and_q_f_for_its_k(db, name):
+    db.simulate(name, people=200, years=6)
+    run = db.run("q", name, k=[3, 12], seed=4)
+    for view, prefix in (("q_slice", ""), ("q_focus", ""), ("q_global", "qf_")):
+        best = min(run.rows(view), key=lambda row: row[f"{prefix}p_value"])
+        assert best[f"{prefix}p_adjusted"] > 1.1 * best[f"{prefix}p_value"]

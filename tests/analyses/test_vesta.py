@@ -7,6 +7,7 @@ from itertools import pairwise, permutations
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from statsmodels.stats.multitest import multipletests
 
 from qstat_db import ParameterError, QstatError
 from tests.histories import Study, days_of, read_csv, still, studies
@@ -152,3 +153,35 @@ def test_case_only_analyses_can_be_put_on_trial(db, name):
         assert max(r["rate"] for r in rows if r["cluster_size"]) > 0.9
     with pytest.raises(ParameterError, match="--matched does not apply"):
         db.power(name, analysis="interaction", matched=True)
+
+
+def test_local_results_are_adjusted_by_the_largest_z_of_each_permutation(db, name):
+    rng = random.Random(8)
+    people = {f"p{n}": {"is_case": 1, "diagnosis_date": day} for n, day in enumerate([8, 8, 9, 12, 15, 16])}
+    study = Study(people, [(p, 0, 16, n + rng.random() / 2, 0) for n, p in enumerate(people)])
+    study.load(db, name)
+    rows = db.run("vesta", name, k=2, induction=5, latency=1, permutations=9999, seed=1).rows("vesta_subject")
+    dates = [known["diagnosis_date"] for known in people.values()]
+    worlds = [twin(study, 2, 5, 1, dict(zip(people, order, strict=True)))[0] for order in permutations(dates)]
+    # Everyone has two neighbours throughout, and so one null law: the largest z is the largest sum, but for ties.
+    largest = [max(sums(cases, owner=i)[1] for i in people) for cases in worlds]
+    for row in rows:
+        above, as_large = (sum(value > row["case_days"] - tie for value in largest) / 720 for tie in (0, 1))
+        assert above - 0.03 <= row["p_adjusted"] <= as_large + 0.03
+    assert max(row["p_adjusted"] - row["p_value"] for row in rows) > 0.3
+
+
+def test_janus_is_adjusted_by_benjamini_yekutieli_over_case_days(db, name):
+    db.simulate(name, people=150, years=25, moves=0.5, case_share=1, exposed=30, exposed_latency=100)
+    rows = db.run("vesta", name, k=8, induction="1y", latency=100, seed=1, permutations=4999).rows("janus_local")
+    p, adjusted = zip(*((row["p_value"], row["p_adjusted"]) for row in rows for _ in days_of(row)), strict=True)
+    assert adjusted == pytest.approx(multipletests(p, method="fdr_by")[1])
+    assert min(adjusted) < 1
+
+
+def test_the_grid_is_allowed_for(db, name):
+    db.simulate(name, people=100, case_share=1, seed=2)
+    rows = db.run("vesta", name, induction="1y,3y", latency="5y,12y", seed=1).rows("vesta_global")
+    for prefix in ("", "pairs_"):
+        best = min(rows, key=lambda row: row[f"{prefix}p_value"])
+        assert 1.3 * best[f"{prefix}p_value"] < best[f"{prefix}p_adjusted"] <= 4 * best[f"{prefix}p_value"]

@@ -108,6 +108,7 @@ def test_an_interrupted_run_leaves_no_results_and_does_not_stay_running(db, name
     assert again["q_case_years"] == twin["q_case_years"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["wheel", "git"])
 def test_an_installed_package_runs_the_demo_outside_the_checkout(cluster, tmp_path, way):
     source = tmp_path / "source"

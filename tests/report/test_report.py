@@ -129,11 +129,8 @@ def test_a_public_page_hides_small_counts_and_exact_dates(db, opened, name, tmp_
     assert "4 cases among" in text(opened(db.report(run, output=tmp_path / "lax.html", public=True, smallest_count=3)))
 
 
-def test_a_reader_gets_the_public_page_alone(empty_url, tmp_path):
-    owner = qstat_db.connect(empty_url)
-    owner.upgrade()
-    owner.sql("create role a_press_officer login in role qstat_reader")
-    reader = qstat_db.connect(empty_url.replace("//postgres@", "//a_press_officer@"))
+def test_a_reader_gets_the_public_page_alone(accounts, tmp_path):
+    owner, *_, reader, _ = accounts
     still(TOWNS, set(range(12))).load(owner, "people")
     owner.load("areas", areas=area_file(tmp_path))
     for run in (owner.run("q", "people"), owner.run("scan", "people", max_share=0.3), owner.run("model-scan", "areas")):

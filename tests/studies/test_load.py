@@ -3,7 +3,7 @@
 import pytest
 
 from qstat_db import DataError, ParameterError
-from tests.histories import still
+from tests.histories import still, write_csv
 
 
 def load(db, name, tmp_path, details, histories, focus=None, **options):
@@ -215,3 +215,31 @@ def test_every_invalid_reference_file_gets_its_verdict(db, name, reference):
             assert [(p.row, p.column, p.id) for p in problems] == [(2, "ID", "A"), (6, "ID", "E"), (10, "ID", "I")]
         elif not wanted:
             assert not problems
+
+
+_WHOLE = {
+    "details": {"id": "a", "is_case": 1, "diagnosis_date": "2001-01-01", "birth_date": "1950-01-01", "latency": 5}
+    | {"exposure_duration": 9, "weight": 0.5, "matched_set": 1, "smoker": 1},
+    "histories": {"id": "a", "start_date": "2000-01-01", "end_date": "2000-06-01", "x": 1, "y": 1},
+    "focus": {"id": "f", "start_date": "2000-01-01", "end_date": "2000-06-01", "x": 1, "y": 1, "emission": 1},
+}
+_COUNTS = {
+    "areas": {"id": "a", "x": 1, "y": 1, "observed": 1, "expected": 1, "population": 9, "period": 2000, "age": 1}
+}
+
+
+@pytest.mark.parametrize("files", [_WHOLE, _COUNTS], ids=["histories", "areas"])
+def test_a_change_to_any_one_value_makes_a_new_revision(db, name, tmp_path, files):
+    def is_new(source=None, **changed):
+        rows = {flag: [row | changed if flag == source else row, row | {"id": "b"}] for flag, row in files.items()}
+        paths = {
+            flag: write_csv(tmp_path / f"{flag}.csv", [list(files[flag]), *(row.values() for row in rows[flag])])
+            for flag in files
+        }
+        return db.load(name, **paths).is_new
+
+    assert (is_new(), is_new()) == (True, False)
+    for source, row in files.items():
+        for column, value in list(row.items())[1:]:
+            other = value.replace("-01", "-02") if isinstance(value, str) else 0 if column == "is_case" else value * 2
+            assert (is_new(source, **{column: 2001 if column == "period" else other}), is_new()) == (True, True), column

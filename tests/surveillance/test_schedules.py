@@ -24,17 +24,16 @@ select n, '[2020-01-01,2021-01-01)', 5000 + n % 5, 5000 + n / 5.0 from generate_
 
 
 @pytest.fixture
-def registry(empty_url):
-    opened = qstat_db.connect(empty_url)
-    opened.upgrade()
+def registry(installed_url):
+    opened = qstat_db.connect(installed_url)
     opened.sql(TABLES)
     opened.attach("live", subjects="people", residences="homes")
     return opened
 
 
 @pytest.fixture
-def heard(registry, empty_url):
-    with closing(psycopg.connect(empty_url, autocommit=True)) as listener:
+def heard(registry, installed_url):
+    with closing(psycopg.connect(installed_url, autocommit=True)) as listener:
         listener.execute("listen qstat_alert")
         yield lambda: [json.loads(notice.payload) for notice in listener.notifies(timeout=0.3)]
 
@@ -64,9 +63,9 @@ def test_an_outbreak_raises_exactly_one_new_alert(registry, heard, analysis):
     assert registry.sql("select next_at > now() as later from schedule") == [{"later": True}]
 
 
-def test_ones_own_cron_gets_an_exit_code_and_failures_are_announced(qstat, empty_url, registry, heard):
+def test_ones_own_cron_gets_an_exit_code_and_failures_are_announced(qstat, installed_url, registry, heard):
     def schedule(*arguments, code=0):
-        return qstat("schedule", *arguments, "--db", empty_url, code=code)
+        return qstat("schedule", *arguments, "--db", installed_url, code=code)
 
     assert "every 140 days" in schedule("add", "scan", "live", "--cron", "0 2 * * 1", "--seed", 1).stdout
     assert "live-scan" in schedule("list").stdout

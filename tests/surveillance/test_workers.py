@@ -17,20 +17,21 @@ from tests.histories import all_results, wait_for
 
 
 @pytest.fixture
-def registry(empty_url):
-    opened = qstat_db.connect(empty_url)
-    opened.upgrade()
+def registry(installed_url):
+    opened = qstat_db.connect(installed_url)
     opened.simulate("small", people=300, years=6, cluster=30)
     return opened
 
 
 @pytest.fixture
-def start_worker(empty_url):
+def start_worker(installed_url):
     started = []
 
     def start():
         started.append(
-            subprocess.Popen([*QSTAT, "worker", "--db", empty_url, "--jobs", "1"], stderr=subprocess.PIPE, text=True)
+            subprocess.Popen(
+                [*QSTAT, "worker", "--db", installed_url, "--jobs", "1"], stderr=subprocess.PIPE, text=True
+            )
         )
         return started[-1]
 
@@ -67,6 +68,7 @@ def test_a_queued_run_equals_a_local_one(db, name, analysis, parameters):
     assert not db.sql("select 1 from qstat_data.run_part")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mishap", ["kill", "restart", "dropped connection"])
 def test_a_mishap_in_mid_run_changes_nothing(cluster, registry, start_worker, mishap):
     ((run_id,),) = (
@@ -100,9 +102,9 @@ def test_a_mishap_in_mid_run_changes_nothing(cluster, registry, start_worker, mi
         assert (worker.wait(60), "Traceback" in worker.stderr.read()) == (0, False)
 
 
-def test_a_run_can_be_cancelled_wherever_it_is(qstat, empty_url, registry, start_worker):
+def test_a_run_can_be_cancelled_wherever_it_is(qstat, installed_url, registry, start_worker):
     never, endless = (registry.run("q", "small", permutations=9_999_999, detach=True) for _ in range(2))
-    assert "Cancelled" in qstat("cancel", never.run_id, "--db", empty_url).stdout
+    assert "Cancelled" in qstat("cancel", never.run_id, "--db", installed_url).stdout
     start_worker()
     wait_for(lambda: registry.show(endless).stage == "permutations")
     assert registry.sql("select qstat.cancel(%s)", [endless.run_id]) == [{"cancel": True}]
@@ -163,13 +165,13 @@ def test_two_runs_a_load_and_an_upgrade_at_once(registry):
     assert all_results(one) == all_results(other) == all_results(registry.run("q", "again", seed=1, permutations=5000))
 
 
-def test_results_survive_dump_restore_and_upgrade_with_a_users_view(db, empty_url, registry):
+def test_results_survive_dump_restore_and_upgrade_with_a_users_view(db, installed_url, registry):
     run = registry.run("q", "small", seed=1)
     registry.sql("create view public.hot as select subject_id, geom from qstat.q_local where p_value < 0.01")
     before = (all_results(run), registry.sql("select count(*) from hot"))
     db.sql("create database restored")
     url = db.url().replace("/postgres?", "/restored?")
-    dump = subprocess.check_output([find_binaries() / "pg_dump", "--format=custom", empty_url])
+    dump = subprocess.check_output([find_binaries() / "pg_dump", "--format=custom", installed_url])
     subprocess.run([find_binaries() / "pg_restore", "--exit-on-error", "--dbname", url], input=dump, check=True)
     restored = qstat_db.connect(url)
     assert restored.upgrade() == "current"
@@ -180,13 +182,14 @@ def test_results_survive_dump_restore_and_upgrade_with_a_users_view(db, empty_ur
     db.sql("drop database restored with (force)")
 
 
-def test_prune_frees_what_is_old_and_delete_leaves_nothing(qstat, empty_url, registry):
+def test_prune_frees_what_is_old_and_delete_leaves_nothing(qstat, installed_url, registry):
     kept = registry.run("q", "small", seed=1)
     for people in (100, 120):
         registry.simulate("small", people=people)
     registry.run("scan", "small")
     assert (
-        "0 runs, 1 neighbour set, 1 revision" in qstat("db", "prune", env=os.environ | {"QSTAT_DB": empty_url}).stdout
+        "0 runs, 1 neighbour set, 1 revision"
+        in qstat("db", "prune", env=os.environ | {"QSTAT_DB": installed_url}).stdout
     )
     assert len(kept.rows("q_subject")) > 100
     assert registry.prune(runs=True, older_than=0) == {
@@ -198,7 +201,7 @@ def test_prune_frees_what_is_old_and_delete_leaves_nothing(qstat, empty_url, reg
     registry.run("q", "small")
     registry.schedule_add("q", "small", cron="0 2 * * *")
     registry.delete("small")
-    with closing(psycopg.connect(empty_url)) as connection:
+    with closing(psycopg.connect(installed_url)) as connection:
         tables = connection.execute("select tablename from pg_tables where schemaname = 'qstat_data'").fetchall()
         filled = {table for (table,) in tables if connection.execute(f"select from qstat_data.{table}").rowcount}
-    assert filled == {"alembic_version", "installation", "parameter"}
+    assert filled == {"alembic_version", "installation", "parameter", "field", "audit"}

@@ -4,6 +4,7 @@ import numpy as np
 
 from qstat_db import limits
 from qstat_db.analyses.histories import Histories
+from qstat_db.analyses.interaction import findings
 from qstat_db.analyses.interaction.parameters import TESTS, InteractionParameters
 from qstat_db.analyses.interaction.statistics import knox
 from qstat_db.analyses.interaction.statistics.directed_path import DirectedPath
@@ -15,20 +16,19 @@ from qstat_db.database.arrays import read_columns
 from qstat_db.database.neighbours import Scope
 from qstat_db.database.server import one
 from qstat_db.errors import QstatError
-from qstat_db.prose import count
 from qstat_db.statistics.geometry import over_ground
 from qstat_db.studies.subjects import require_column
 
 FEWEST_EVENTS = 3
 
 _DIAGNOSED = """
-select count(*) as cases from qstat_data.subject
+select count(*) as cases from qstat_data.visible_subject
 where revision_id = %(revision_id)s and is_case and daterange(%(from_date)s, %(to_date)s) @> diagnosis_date
 """
 _TIMES = """
 select subject_no, qstat_data.day_no(diagnosis_date),
     row_number() over (order by qstat_data.lot('time ' || subject_id))::int
-from qstat_data.subject where revision_id = %s and is_case order by subject_no
+from qstat_data.visible_subject where revision_id = %s and is_case order by subject_no
 """
 
 
@@ -46,17 +46,15 @@ def read_events(context: Context, parameters: InteractionParameters) -> tuple[Ev
             f"there are {len(subjects)} of {cases}. {remedy if cases > len(subjects) else 'Add cases.'}"
         )
     if homeless := cases - len(subjects):
-        context.warnings.append(
-            f"{homeless:,} of {count(cases, 'case')} had no address on the day of diagnosis, and are left out. {remedy}"
-        )
+        context.cautions.append(findings.NO_HOME_AT_DIAGNOSIS(homeless=homeless, cases=cases))
     number, day, lot = read_columns(connection, _TIMES, [scope.revision_id], number="i4", day="i4", lot="i4")
     ours = np.searchsorted(number, subjects.numbers)
     events = Events(histories.homes.position, day[ours], lot[ours], context.revision.geographic)
     for values, where in ((events.day, "on one day"), (events.position, "at one point")):
         if not np.ptp(values, axis=0).any():
-            context.warnings.append(f"All events are {where}, so they can show no interaction.")
+            context.cautions.append(findings.NO_SPREAD(where=where))
     if tied := len(events) - len(np.unique(events.day)):
-        context.warnings.append(f"{count(tied, 'event')} on the same day as another; a hash of the ID orders them.")
+        context.cautions.append(findings.SAME_DAY(events=tied))
     return events, histories
 
 
@@ -73,11 +71,13 @@ def build_tests(events: Events, histories: Histories, parameters: InteractionPar
             tests.append(Jacquez.of(events, nearest, tuple(sorted(parameters.k))))
         elif len(events) <= limits.MANTEL_EVENTS:
             tests.append(Mantel(events, parameters.distance_offset, parameters.days_offset))
+        elif parameters.test:
+            raise QstatError(
+                f"Mantel's test visits every pair, and is limited to {limits.MANTEL_EVENTS:,} events. "
+                "Use Knox, DP or Jacquez, or fewer years with --from and --to."
+            )
         else:
-            message = f"Mantel's test visits every pair, and is limited to {limits.MANTEL_EVENTS:,} events"
-            if parameters.test:
-                raise QstatError(f"{message}. Use Knox, DP or Jacquez, or fewer years with --from and --to.")
-            histories.context.warnings.append(f"{message}, so it is left out.")
+            histories.context.cautions.append(findings.MANTEL_LEFT_OUT(most=limits.MANTEL_EVENTS))
     return tests
 
 

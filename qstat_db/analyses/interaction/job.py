@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from qstat_db.analyses.interaction.inputs import build_tests, read_events
-from qstat_db.analyses.interaction.parameters import TITLES, InteractionParameters
+from qstat_db.analyses.interaction.parameters import MOST_ENUMERATED, InteractionParameters
 from qstat_db.analyses.interaction.statistics.events import Events, Test
-from qstat_db.analyses.job import Context, Results
-from qstat_db.prose import count, p_text
+from qstat_db.analyses.job import Context, Rows
 from qstat_db.statistics.kernel import Floats, Ints
 from qstat_db.statistics.permutations import Tally, block_count, dealt_block, enumerated, smallest_p, with_exact_ties
 
@@ -29,7 +28,7 @@ class InteractionJob:
 
     @property
     def is_exact(self) -> bool:
-        return len(self.events) <= 12 and math.factorial(len(self.events)) <= self.parameters.permutations
+        return len(self.events) <= MOST_ENUMERATED and math.factorial(len(self.events)) <= self.parameters.permutations
 
     @property
     def blocks(self) -> int:
@@ -57,7 +56,7 @@ class InteractionJob:
             plain[rows], adjusted[rows] = smallest_p(observed[rows], null[rows])
         return plain, adjusted
 
-    def finish(self, tally: Tally) -> Results:
+    def finish(self, tally: Tally) -> list[Rows]:
         observed = self.scores(self.events.own)
         null = with_exact_ties(tally.draws["scores"], observed)
         plain, adjusted = self.p_values(observed[:, 0], null)
@@ -67,24 +66,4 @@ class InteractionJob:
             rows += test.describe(observed[own, 0], null[own])
         for row, name, p, p_adjusted in zip(rows, self.names, plain, adjusted, strict=True):
             row |= {"test": name, "events": len(self.events), "p_value": p, "p_adjusted": p_adjusted}
-        return Results([("interaction_test", row) for row in rows], self._summary(rows))
-
-    def _summary(self, rows: list[dict[str, Any]]) -> list[str]:
-        lines = [f"{count(len(self.events), 'event')}{', with every permutation enumerated' * self.is_exact}."]
-        for name in dict.fromkeys(self.names):
-            own = [row for row in rows if row["test"] == name]
-            best = min(own, key=lambda row: row["p_value"])
-            setting = f" with k = {best['k']}" if "k" in best else ""
-            setting += f" within {best['distance']:.6g} and {count(best['days'], 'day')}" if "days" in best else ""
-            allowing = f", {best['p_adjusted']:.3g} allowing for {len(own)} settings" * (len(own) > 1)
-            verdict = "interaction" if best["p_adjusted"] <= self.parameters.alpha else "no more than chance explains"
-            lines.append(
-                f"  {TITLES[name]}{setting}: {best['statistic']:,.6g} against {best['expected']:,.6g} expected "
-                f"({p_text(best['p_value'])}{allowing}): {verdict}."
-            )
-        if any(row["p_adjusted"] <= self.parameters.alpha for row in rows):
-            lines.append(
-                "Cases who lived close together were diagnosed close together. A population that grew faster in "
-                "some places than in others has the same effect, and trying several tests adds to the false alarms."
-            )
-        return lines
+        return [("interaction_test", row) for row in rows]

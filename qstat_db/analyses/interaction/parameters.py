@@ -7,7 +7,8 @@ from qstat_db.analyses.parameters import RunParameters, check_grid
 from qstat_db.options import option
 
 TESTS = ("knox", "mantel", "dp", "jacquez")
-TITLES = {"dp": "Directed path", "knox": "Knox", "mantel": "Mantel", "mantel_r": "Mantel's r", "jacquez": "Jacquez"}
+TITLES = {"knox": "Knox", "mantel": "Mantel", "mantel_r": "Mantel's r", "dp": "Directed path", "jacquez": "Jacquez"}
+MOST_ENUMERATED = 12  # events
 
 
 @dataclass(frozen=True)
@@ -28,3 +29,7 @@ class InteractionParameters(RunParameters):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_grid(max(len(self.distance), 1) * max(len(self.days), 1) + len(self.k), self.permutations)
+
+    def verdict_families(self, has_foci: bool) -> int:
+        tests = self.test or TESTS
+        return len(tests) + ("mantel" in tests)

@@ -10,6 +10,7 @@ import numpy as np
 from qstat_db import limits
 from qstat_db.analyses.covariates import MOST_TERMS, as_number, covariate_named, terms_of
 from qstat_db.analyses.job import Context
+from qstat_db.analyses.model_scan.findings import GROUP_MISSING, NONE_EXPECTED
 from qstat_db.analyses.model_scan.formula import Factor, parse_formula
 from qstat_db.analyses.model_scan.parameters import ModelScanParameters
 from qstat_db.analyses.model_scan.statistics.baseline import Model
@@ -26,7 +27,7 @@ select area_no, first_day, end_day, coalesce(covariates, '{}') || jsonb_build_ob
     'id', area_id, 'x', st_x(centre), 'y', st_y(centre), 'period', label,
     'observed', observed, 'expected', expected, 'population', population
 ) as columns
-from qstat_data.area_count join qstat_data.area using (revision_id, area_no)
+from qstat_data.visible_area_count join qstat_data.visible_area using (revision_id, area_no)
 where revision_id = %s order by area_no, first_day
 """
 _CENTRES = """
@@ -59,7 +60,7 @@ class Areas:
         periods, period = np.unique(np.column_stack([first, end]), axis=0, return_inverse=True)
         live = np.array([row["expected"] > 0 for row in rows])
         if not live.all():
-            context.warnings.append(f"{count((~live).sum(), 'row')} with an expected count of 0 left out of the fit.")
+            context.cautions.append(NONE_EXPECTED(rows=(~live).sum()))
         return cls(context, list(rows), np.array(area), period.ravel(), periods, live)
 
     def texts(self, name: str) -> list[str]:
@@ -108,9 +109,7 @@ class Areas:
         name = covariate_named(column, list(self.rows[0]))
         values = [row[name] for row, live in zip(self.rows, self.live, strict=True) if live]
         if lacking := values.count(None):
-            self.context.warnings.append(
-                f"{name} is missing in {count(lacking, 'row')}, which together form one group."
-            )
+            self.context.cautions.append(GROUP_MISSING(column=name, rows=lacking))
         levels, group = np.unique([str(value) for value in values], return_inverse=True)
         if len(levels) < 2:
             raise QstatError(f"{name} has one value, and a random intercept needs several. Choose another column.")

@@ -6,19 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from qstat_db.analyses.job import Context, Results, Rows, compute
+from qstat_db.analyses.job import Context, Rows, compute
 from qstat_db.analyses.model_scan.areas import Areas
+from qstat_db.analyses.model_scan.findings import NO_AREA_FITS
 from qstat_db.analyses.model_scan.parameters import ModelScanParameters
 from qstat_db.analyses.model_scan.statistics.baseline import Baseline, dean, has_phi
 from qstat_db.analyses.model_scan.statistics.windows import Found, Windows
 from qstat_db.errors import QstatError
-from qstat_db.prose import count, p_text, period_text
 from qstat_db.statistics.kernel import Floats
 from qstat_db.statistics.permutations import Purpose, Tally, p_against, stream
 
 _REPLICATES_IN_A_BLOCK = 50
 _SEARCHES_AT_ONCE = 50
-_CLUSTERS_SHOWN = 5
 
 
 def prepare(context: Context, parameters: ModelScanParameters) -> "ModelScanJob":
@@ -54,7 +53,7 @@ class ModelScanJob:
         fits = (Baseline.fit(self.baseline.model, self.baseline.simulate(rng)) for _ in range(width))
         return Tally(draws={"largest": np.array([self.windows.largest(fit) for fit in fits])})
 
-    def finish(self, tally: Tally) -> Results:
+    def finish(self, tally: Tally) -> list[Rows]:
         parameters, found = self.parameters, self._search()
         p = np.array([math.erfc(math.sqrt(llr)) for llr in found.llr])  # chi-squared, 1 d.f., of twice the ratio
         if parameters.permutations:
@@ -63,11 +62,7 @@ class ModelScanJob:
             adjusted = p_against(capped - 1e-9, tally.draws["largest"])
         else:
             adjusted = np.minimum(p * len(p), 1)
-            self.context.warnings.append(
-                "Bonferroni allows for the centres and periods but not for the choice of size, so it can be too "
-                "small. Use permutations before reporting a cluster."
-            )
-        rows, lines = self._baseline()
+        rows = self._baseline()
         clusters: list[dict[str, Any]] = []
         taken = np.zeros(self.windows.cell.shape, np.bool_)
         for search in np.argsort(-found.llr.round(9), kind="stable")[: (p < parameters.alpha).sum()]:
@@ -94,8 +89,8 @@ class ModelScanJob:
             )
             rows += [("cluster", clusters[-1]), ("cluster_member", {"cluster_no": len(clusters), "place_no": members})]
         if not self.windows.nearest.size:
-            self.context.warnings.append("No area fits within --max-share and --max-radius. Raise them.")
-        return Results(rows, lines + self._sentences(clusters))
+            self.context.cautions.append(NO_AREA_FITS())
+        return rows
 
     def _search(self) -> Found:
         def part(n: int) -> Tally:
@@ -110,7 +105,7 @@ class ModelScanJob:
         days = {"first_day": self.areas.periods[first, 0], "end_day": self.areas.periods[end - 1, 1]}
         return days | {"axis": axis} if axis else {}
 
-    def _baseline(self) -> tuple[list[Rows], list[str]]:
+    def _baseline(self) -> list[Rows]:
         baseline, parameters = self.baseline, self.parameters
         estimates, errors = baseline.coefficients()
         p = [2 * _upper_tail(abs(b) / se) if se else None for b, se in zip(estimates, errors, strict=True)]
@@ -126,42 +121,7 @@ class ModelScanJob:
         if parameters.family != "binomial":
             for name, score in zip(("dean_pb", "dean_pb_adjusted"), dean(baseline.model, baseline.counts), strict=True):
                 fit |= {name: score, f"{name}_p_value": _upper_tail(score)}
-            smallest = min(fit["dean_pb_p_value"], fit["dean_pb_adjusted_p_value"])
-            if smallest < parameters.alpha and not has_phi(baseline.counts):
-                self.context.warnings.append(
-                    f"The counts vary more than the Poisson model allows (Dean's test, {p_text(smallest)}). Unless "
-                    "the clusters themselves explain that, their p-values are too small. Add covariates, or use "
-                    "--family negbin or --random-intercept."
-                )
-        facts = self.context.revision.description
-        extras = self.terms[1:] + [f"a random intercept by {parameters.random_intercept}"] * bool(
-            baseline.counts.groups
-        )
-        line = (
-            f"{count(facts['cases'], 'case')} in {count(facts['areas'], 'area')} and "
-            f"{count(facts['periods'], 'period')}. "
-            f"Baseline: {parameters.family}{' with ' * bool(extras)}{', '.join(extras)}."
-        )
-        return [("model_term", terms | {"p_value": p}), ("model_fit", fit)], [line]
-
-    def _sentences(self, clusters: list[dict[str, Any]]) -> list[str]:
-        if not clusters:
-            return ["No cluster found."]
-        significant = sum(cluster["p_adjusted"] <= self.parameters.alpha for cluster in clusters)
-        verdict = f"Found {count(significant, 'cluster')}" if significant else "No cluster found"
-        lines = [f"{verdict}, allowing for the windows tried. Taken singly, {len(clusters):,} would pass:"]
-        for cluster in clusters[:_CLUSTERS_SHOWN]:
-            when = (
-                f" {period_text(cluster['axis'], cluster['first_day'], cluster['end_day'])}"
-                if "axis" in cluster
-                else ""
-            )
-            lines.append(
-                f"  {cluster['cluster_no']}. {count(cluster['size'], 'area')}{when}: {cluster['observed']:,.0f} cases "
-                f"against {cluster['expected']:,.1f} expected ({p_text(cluster['p_value'])} singly, "
-                f"{cluster['p_adjusted']:.3g} adjusted)."
-            )
-        return lines
+        return [("model_term", terms | {"p_value": p}), ("model_fit", fit)]
 
 
 def _upper_tail(z: float) -> float:

@@ -1,6 +1,5 @@
 """`power` from inputs to result rows."""
 
-import importlib
 import math
 from dataclasses import dataclass
 from typing import Protocol
@@ -8,12 +7,11 @@ from typing import Protocol
 import numpy as np
 
 from qstat_db import limits
-from qstat_db.analyses.job import Context, Results, Rows
+from qstat_db.analyses.job import Context, Rows
 from qstat_db.analyses.power.parameters import PowerParameters
 from qstat_db.analyses.power.statistics.rates import interval
 from qstat_db.analyses.registry import ANALYSES
 from qstat_db.errors import ParameterError
-from qstat_db.prose import count
 from qstat_db.statistics.kernel import Flags
 from qstat_db.statistics.permutations import Purpose, Tally, stream
 from qstat_db.statistics.planting import Planting
@@ -38,7 +36,7 @@ def prepare(context: Context, parameters: PowerParameters) -> "PowerJob":
     analysis.check_kind(context.revision.study, context.revision.kind)
     if parameters.cluster_date and getattr(wanted, "time_axis", "calendar") != "calendar":
         raise ParameterError("--cluster-date is a calendar date, so it needs --time-axis calendar.")
-    trial: Trial = importlib.import_module(f"{analysis.package}.trial").prepare(context, wanted)
+    trial: Trial = analysis.module("trial").prepare(context, wanted)
     sizes = sorted({0, *parameters.cluster_size})
     if sizes[-1] > trial.people // 2:
         raise ParameterError(f"--cluster-size may be at most half of the study's {trial.people:,} people.")
@@ -68,26 +66,13 @@ class PowerJob:
         )
         return Tally({f"{size}:{k}:{name}": np.asarray(fired.sum()) for (k, name), fired in verdicts.items()})
 
-    def finish(self, tally: Tally) -> Results:
-        replicates, alpha = self.parameters.replicates, self.parameters.alpha
+    def finish(self, tally: Tally) -> list[Rows]:
+        replicates = self.parameters.replicates
         rows: list[Rows] = []
-        texts: dict[str, list[str]] = {}
         for key, fired in tally.sums.items():
             size, k, procedure = key.split(":")
             low, high = interval(int(fired), replicates, self.parameters.permutations)
             where = {"analysis": self.parameters.analysis, "k": int(k) or None, "procedure": procedure}
             counts = {"cluster_size": int(size), "replicates": replicates, "fired": int(fired)}
             rows.append(("power", where | counts | {"rate_low": low, "rate_high": high}))
-            name = procedure + f", k = {k}" * (k != "0")
-            text = f"{fired / replicates:.0%} ({low:.0%} to {high:.0%})"
-            text = (
-                f"power for {size} people {text}"
-                if int(size)
-                else f"false alarms {text}" + ", too many" * (low > alpha)
-            )
-            texts[name] = [*texts.get(name, []), text]
-        heading = (
-            f"How often each procedure of `run {self.parameters.analysis}` fired at alpha = {alpha:g}, "
-            f"in {count(replicates, 'simulated study')} of each kind, with 95% intervals:"
-        )
-        return Results(rows, [heading, *(f"  {name}: {'; '.join(parts)}." for name, parts in texts.items())])
+        return rows

@@ -1,5 +1,6 @@
 """`run q` from inputs to result rows."""
 
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from importlib import import_module
@@ -8,15 +9,19 @@ from typing import Any
 import numpy as np
 
 from qstat_db.analyses.histories import Histories, read_case_control
-from qstat_db.analyses.job import Context, Results, Rows
+from qstat_db.analyses.job import Context, Rows
 from qstat_db.analyses.nulls import Hypothesis, hypothesis
-from qstat_db.analyses.q import summary, tables
+from qstat_db.analyses.q import findings as wording
 from qstat_db.analyses.q.parameters import QParameters
+from qstat_db.analyses.q.rows import cluster_rows, family_rows
 from qstat_db.analyses.q.statistics.inference import Observation
 from qstat_db.analyses.q.statistics.neighbourhood import Neighbourhood, Owners
 from qstat_db.analyses.q.statistics.rule import Rule, groups
+from qstat_db.cautions import Caution
+from qstat_db.statistics.corrections import best_possible
 from qstat_db.statistics.nulls import Null, permuted_draw
 from qstat_db.statistics.permutations import Tally, block_count, smallest_p
+from qstat_db.statistics.spells import Slices
 
 
 def prepare(context: Context, parameters: QParameters) -> "QJob":
@@ -25,7 +30,7 @@ def prepare(context: Context, parameters: QParameters) -> "QJob":
 
 def job_for(histories: Histories, parameters: QParameters) -> "QJob":
     context = histories.context
-    assumed = hypothesis(histories.subjects, parameters, context.warnings)
+    assumed = hypothesis(histories.subjects, parameters, context.cautions)
     observations = {
         k: Observation.of(near, histories.subjects.is_case, context.seed)
         for k, near in neighbourhoods(histories, parameters, assumed.null).items()
@@ -75,7 +80,7 @@ class QJob:
             tally.draws.update({f"{k}:{name}": value for name, value in part.draws.items()})
         return tally
 
-    def finish(self, tally: Tally) -> Results:
+    def finish(self, tally: Tally) -> list[Rows]:
         parameters, subjects = self.parameters, self.histories.subjects
         overall = self._overall(tally)
         findings, clusters = {}, []
@@ -90,10 +95,33 @@ class QJob:
         clusters.sort(key=lambda found: (-len(found[1].people), -found[1].linked_days))
         slices = next(iter(self.observations.values())).near.slices
         rows: list[Rows] = [("q_global", overall), *self.assumed.tables]
-        rows += tables.family_rows(findings, subjects, slices) + tables.cluster_rows(clusters)
-        self.context.warnings.extend(summary.cautions(parameters, self.histories, slices, findings))
-        lines = summary.sentences(parameters, self.histories, slices, overall, findings, clusters)
-        return Results(rows, [lines[0], *self.assumed.summary, *lines[1:]])
+        self.context.cautions.extend(self._cautions(slices))
+        return rows + family_rows(findings, subjects, slices) + cluster_rows(clusters)
+
+    def _cautions(self, slices: Slices) -> Iterator[Caution]:
+        asked, facts, histories = self.parameters, self.context.revision.description, self.histories
+        for k in self.observations:
+            if sparse := (slices.people <= k + 1).sum():
+                yield wording.SPARSE(sparse=sparse, slices=len(slices.first), k=k)
+        if facts["shared_share"]:
+            yield wording.SHARED_POINTS(share=facts["shared_share"])
+        if facts["foci"] and not histories.focus_count:
+            yield wording.FOCI_OFF_THE_CALENDAR()
+        permutations, correction = asked.permutations, asked.correction
+        tests = {
+            "subjects": histories.subjects.is_case.sum(),
+            "slices": len(slices.first),
+            "foci": histories.focus_count,
+        }
+        for family, size in tests.items():
+            best = best_possible(correction, int(size), permutations)
+            if 1 / (1 + permutations) <= asked.alpha < best:
+                needed = int(best * (1 + permutations) / asked.alpha)
+                yield wording.UNREACHABLE_CORRECTION(
+                    permutations=permutations, family=family, correction=correction, needed=needed
+                )
+        if 0 < (p := asked.cluster_subject_p) < 1 / (1 + permutations):
+            yield wording.UNREACHABLE_RULE(permutations=permutations, p=p, needed=round(1 / p) - 1)
 
     def _overall(self, tally: Tally) -> dict[str, Any]:
         columns: dict[str, Any] = {"k": np.array(list(self.observations))}

@@ -21,3 +21,6 @@ class QParameters(CaseControlParameters):
     cluster_subject_p: float = option(0.001, "number", "Sloan's rule: the largest p of Q_i.", minimum=0, maximum=1)
     cluster_local_p: float = option(0.05, "number", "Sloan's rule: the largest p of Q_it.", minimum=0, maximum=1)
     cluster_cases: int = option(4, "integer", "Sloan's rule: the fewest cases.", minimum=2, maximum=limits.SUBJECTS)
+
+    def verdict_families(self, has_foci: bool) -> int:
+        return len(self.k) * (3 if has_foci else 2)

@@ -1,52 +1,36 @@
-"""Findings as rows of the result tables."""
+"""The results of `run q`."""
 
-import numpy as np
+from qstat_db.database.declaring import BIGINT, FLOAT, INT, TEXT, columns, p_values, results, view
 
-from qstat_db.analyses.job import Rows
-from qstat_db.analyses.q.statistics.inference import Findings
-from qstat_db.analyses.q.statistics.rule import Group
-from qstat_db.statistics.spells import Slices
-from qstat_db.studies.subjects import Subjects
+_overall = results(
+    "q_global",
+    columns(INT, key="k"),
+    columns(BIGINT, statistic="case_days focus_case_days"),
+    columns(FLOAT, statistic="expected_days focus_expected_days qf_p_value qf_p_adjusted"),
+    p_values(),
+)
+view("q_global", _overall, statistic="q_case_years expected_case_years qf_case_years qf_expected_case_years")
 
+for _name, _owner in (("q_subject", columns(INT, subject="subject_no")), ("q_focus", columns(INT, key="focus_no"))):
+    _sums = columns(INT, key="k", statistic="case_days") + columns(FLOAT, statistic="expected_days")
+    view(_name, results(_name, _owner, _sums, p_values()), statistic="q_case_years expected_case_years")
 
-def family_rows(findings: dict[int, Findings], subjects: Subjects, slices: Slices) -> list[Rows]:
-    rows: list[Rows] = []
-    written = 0
-    for k, found in findings.items():
-        life, foci, times = (found.families[name] for name in ("subjects", "foci", "slices"))
-        for table, owners, tests in (
-            ("q_subject", {"subject_no": subjects.numbers[life.which]}, life),
-            ("q_focus", {"focus_no": foci.which}, foci),
-        ):
-            sums = {"case_days": tests.observed, "expected_days": tests.expected}
-            rows.append((table, {"k": k, **owners, **sums, "p_value": tests.p, "p_adjusted": tests.p_adjusted}))
-        when = {"first_day": slices.first, "end_day": slices.end, "people": slices.people, "cases": slices.cases}
-        band = {"expected": times.expected, "null_low": times.null_low, "null_high": times.null_high}
-        rows.append(
-            (
-                "q_slice",
-                {"k": k, **when, "q": times.observed, **band, "p_value": times.p, "p_adjusted": times.p_adjusted},
-            )
-        )
-        for name, local in found.local.items():
-            part = local.stretches
-            where = {"place_no": part.place, "first_day": part.first, "end_day": part.end}
-            values = {"q": part.q, "p_value": part.p, "p_adjusted": local.p_adjusted}
-            rows.append((f"q_{name}", {"k": k, "row_no": written + np.arange(len(part.q)), **where, **values}))
-            written += len(part.q)
-        counts = [count for count in found.counts.values() if count.tests]
-        fields = {"family": "family", "tests": "tests", "significant": "significant"}
-        fields |= {"binomial_p_value": "binomial_p", "p_value": "p"}
-        rows.append(
-            ("q_set", {"k": k} | {column: [getattr(c, name) for c in counts] for column, name in fields.items()})
-        )
-    return rows
+for _name, _place in (("q_local", columns(INT, home="place_no")), ("q_focus_local", columns(INT, key="place_no"))):
+    view(_name, results(_name, _place, columns(INT, key="row_no k", date="first_day end_day", count="q"), p_values()))
 
-
-def cluster_rows(clusters: list[tuple[int, Group]]) -> list[Rows]:
-    rows: list[Rows] = []
-    for number, (k, group) in enumerate(clusters, 1):
-        size = {"size": len(group.people), "observed": len(group.people), "statistic": group.linked_days / 365}
-        rows.append(("cluster", {"cluster_no": number, "k": k, "first_day": group.first, "end_day": group.end, **size}))
-        rows.append(("cluster_member", {"cluster_no": number, "place_no": sorted(group.places)}))
-    return rows
+_slices = results(
+    "q_slice",
+    columns(INT, key="k", date="first_day end_day", count="q people cases"),
+    columns(FLOAT, statistic="expected null_low null_high"),
+    p_values(),
+)
+view("q_slice", _slices, period="period days")
+_sets = results(
+    "q_set",
+    columns(INT, key="k"),
+    columns(TEXT, setting="family"),
+    columns(BIGINT, count="tests significant"),
+    columns(FLOAT, statistic="binomial_p_value p_value"),
+)
+view("q_set", _sets)
+view("q_set_member", _sets, count="q")

@@ -19,7 +19,7 @@ from qstat_db.threads import in_order
 
 def prepare(context: Context, parameters: QParameters) -> "QTrial":
     histories = read_case_control(context, parameters)
-    null = hypothesis(histories.subjects, parameters, context.warnings).null
+    null = hypothesis(histories.subjects, parameters, context.cautions).null
     blocks = range(block_count(parameters.permutations))
     draws = [permuted_draw(null, context.seed, parameters.permutations, block) for block in blocks]
     near = neighbourhoods(histories, parameters, null)

@@ -1,1 +1,14 @@
 """`run scan`: the Bernoulli scan over residential histories."""
+
+from qstat_db.analyses.analysis import CLUSTER_VIEWS, Analysis
+from qstat_db.analyses.scan.parameters import ScanParameters
+
+ANALYSIS = Analysis(
+    "scan",
+    "The Bernoulli scan over histories: where and when is there a cluster?",
+    __name__,
+    ScanParameters,
+    kinds=("histories",),
+    population="everyone",
+    views=CLUSTER_VIEWS,
+)

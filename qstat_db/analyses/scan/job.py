@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from qstat_db.analyses.histories import Histories, Located, read_case_control
-from qstat_db.analyses.job import Context, Results, Rows
+from qstat_db.analyses.job import Context, Rows
 from qstat_db.analyses.nulls import Hypothesis, hypothesis
 from qstat_db.analyses.scan.moments import Moment, moments
 from qstat_db.analyses.scan.parameters import ScanParameters
 from qstat_db.analyses.scan.statistics.circles import Window
-from qstat_db.prose import count, p_text, period_text
 from qstat_db.statistics.kernel import Flags, Floats, Ints, Labels
 from qstat_db.statistics.permutations import Purpose, Tally, block_count, block_width, p_against, stream
 
@@ -25,7 +24,7 @@ def prepare(context: Context, parameters: ScanParameters) -> "ScanJob":
 
 def job_for(histories: Histories, parameters: ScanParameters) -> "ScanJob":
     context = histories.context
-    assumed = hypothesis(histories.subjects, parameters, context.warnings)
+    assumed = hypothesis(histories.subjects, parameters, context.cautions)
     homes = histories.homes.while_active(histories.traces(parameters))
     return ScanJob(context, parameters, histories.subjects.is_case, assumed, homes, moments(context, homes, parameters))
 
@@ -54,17 +53,16 @@ class ScanJob:
         labels = self.assumed.null.labels(rng, block_width(self.parameters.permutations, number))
         return Tally(draws={"largest": self.largest(labels)})
 
-    def finish(self, tally: Tally) -> Results:
+    def finish(self, tally: Tally) -> list[Rows]:
         rows: list[Rows] = list(self.assumed.tables)
-        clusters = []
         for number, (at, window) in enumerate(self._disjoint(), 1):
             p = float(p_against(window.llr - ROUNDING, tally.draws["largest"]))
             if p == 1 and number > 1:
                 break
             cluster, places = self._described(at, window)
-            clusters.append(cluster | {"cluster_no": number, "p_value": p, "p_adjusted": p})
-            rows += [("cluster", clusters[-1]), ("cluster_member", {"cluster_no": number, "place_no": places})]
-        return Results(rows, self._summary(clusters))
+            rows.append(("cluster", cluster | {"cluster_no": number, "p_value": p, "p_adjusted": p}))
+            rows.append(("cluster_member", {"cluster_no": number, "place_no": places}))
+        return rows
 
     def _disjoint(self) -> Iterator[tuple[int, Window]]:
         """The strongest window, then the strongest that shares nobody with it, and so on."""
@@ -116,29 +114,3 @@ class ScanJob:
             "risk": observed / expected * (cases - expected) / (cases - observed) if finite else None,
         }
         return cluster, homes.place[nearest]
-
-    def _summary(self, clusters: list[dict[str, Any]]) -> list[str]:
-        parameters, cases = self.parameters, int(self.is_case.sum())
-        significant = [cluster for cluster in clusters if cluster["p_value"] <= parameters.alpha]
-        lines = [
-            f"{count(cases, 'case')} and {count(len(self.is_case) - cases, 'control')}, scanned at "
-            f"{count(len(self.moments) // len(parameters.span), 'date')} with windows of up to "
-            f"{100 * parameters.max_share:g}% of those present.",
-            *self.assumed.summary,
-        ]
-        if significant:
-            lines.append(f"Found {count(len(significant), 'cluster')}, allowing for every place, size and date tried:")
-        else:
-            lines.append(
-                "No cluster found." + " The strongest window is no more than chance explains:" * bool(clusters)
-            )
-        for cluster in significant or clusters[:1]:
-            risk = "" if cluster["risk"] is None else f", relative risk {cluster['risk']:.2f}"
-            lines.append(
-                f"  {cluster['cluster_no']}. {count(cluster['observed'], 'case')} among "
-                f"{count(cluster['size'], 'person')} "
-                f"against {cluster['expected']:.1f} expected{risk}, "
-                f"{period_text(parameters.time_axis, cluster['first_day'], cluster['end_day'])} "
-                f"({p_text(cluster['p_value'])})."
-            )
-        return lines

@@ -8,6 +8,7 @@ import numpy as np
 from qstat_db import limits
 from qstat_db.analyses.histories import Located
 from qstat_db.analyses.job import Context
+from qstat_db.analyses.scan.findings import NO_WINDOWS
 from qstat_db.analyses.scan.parameters import ScanParameters
 from qstat_db.analyses.scan.statistics.circles import Circles
 from qstat_db.errors import QstatError
@@ -51,10 +52,7 @@ def moments(context: Context, homes: Located, parameters: ScanParameters) -> lis
             f"{limits.WINDOW_ENTRIES:,} and {limits.WINDOW_PEOPLE:,}. Use a smaller --max-share or a longer --every."
         )
     if max(sizes, default=0) < parameters.min_size:
-        context.warnings.append(
-            f"At --max-share {parameters.max_share:g} no window holds {parameters.min_size} people. Raise it, "
-            "up to 0.5."
-        )
+        context.cautions.append(NO_WINDOWS(share=parameters.max_share, size=parameters.min_size))
 
     def build(plan: tuple[int, int, Ints]) -> Moment:
         span, day, stays = plan

@@ -8,8 +8,10 @@ import numpy as np
 from qstat_db import limits
 from qstat_db.analyses.histories import Histories
 from qstat_db.analyses.job import Context
+from qstat_db.analyses.vesta import findings
 from qstat_db.analyses.vesta.parameters import VestaParameters
 from qstat_db.analyses.vesta.statistics.overlap import Diagnoses, Pairs
+from qstat_db.cautions import Caution
 from qstat_db.database.neighbours import Scope
 from qstat_db.errors import QstatError
 from qstat_db.statistics.kernel import Floats, Ints
@@ -47,7 +49,7 @@ class Grid:
         spells = {k: histories.spells(k, by_site=True) for k in sorted(parameters.k)}
         pairs = {k: Pairs.of_cases(of_cases, unexplained, local=False) for k, (of_cases, _) in spells.items()}
         grid = cls(histories, Diagnoses(base, diagnosed - base), unexplained, cells, spells, pairs)
-        context.warnings.extend(grid._cautions(parameters))
+        context.cautions.extend(grid._cautions(parameters))
         return grid
 
     @property
@@ -61,22 +63,18 @@ class Grid:
         pairs, case_days = zip(*(of_k.overlap(days, self.cells) for of_k in self.pairs.values()), strict=True)
         return np.concatenate(pairs, axis=1)[0], np.concatenate(case_days, axis=1)[0]
 
-    def _cautions(self, parameters: VestaParameters) -> list[str]:
+    def _cautions(self, parameters: VestaParameters) -> list[Caution]:
         homes, diagnoses = self.histories.homes, self.diagnoses
         if not np.ptp(diagnoses.value):
-            return [f"All cases have the same {parameters.shuffle[:-1]} of diagnosis, so every p-value is 1."]
+            return [findings.ONE_DIAGNOSIS_TIME(what=parameters.shuffle[:-1])]
         recorded = Pairs.of_one_case(replace(homes, owner=0 * homes.owner), homes.owner, np.ones(len(homes.owner)), 1)
         pilot = dealt_out(stream(self.histories.context.seed, Purpose.PILOT), len(diagnoses.base), 63)
         covered = recorded.overlap(diagnoses.days(np.vstack([diagnoses.own, pilot])), self.cells)[1][0]
         if not covered.any():
-            return ["No exposure trace overlaps any address. Shorten --latency, or extend the histories."]
+            return [findings.NO_TRACE_RECORDED()]
         surplus = covered[:, 0] - covered[:, 1:].mean(axis=1)
         biased = surplus > 4 * covered[:, 1:].std(axis=1) + 1e-3 * covered[:, 0]
         if not biased.any():
             return []
-        return [
-            f"In {biased.sum()} of {len(biased)} cells, permuted traces fall outside the recorded histories more than "
-            f"the real ones do (by up to {(surplus[biased] / covered[biased, 0]).max():.0%} of their days). That fakes "
-            "interaction, as when histories end at diagnosis. Use latencies longer than the spread of the "
-            "diagnoses, complete the histories, or cut them all at one date with --to."
-        ]
+        most = (surplus[biased] / covered[biased, 0]).max()
+        return [findings.TRACES_UNRECORDED(biased=biased.sum(), cells=len(biased), most=most)]

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qstat_db.analyses.job import Context, Results, Rows, compute
+from qstat_db.analyses.job import Context, Rows, compute
 from qstat_db.analyses.vesta.grid import Grid
 from qstat_db.analyses.vesta.local import Cell
 from qstat_db.analyses.vesta.parameters import VestaParameters
-from qstat_db.prose import count, duration, p_text
 from qstat_db.statistics.kernel import Ints
 from qstat_db.statistics.permutations import Tally, block_count, dealt_block, smallest_p, with_exact_ties
 
@@ -34,7 +33,7 @@ class VestaJob:
         pairs, case_days = self.grid.measure(self._dealt(number))
         return Tally(draws={"pairs": pairs, "case_days": case_days})
 
-    def finish(self, tally: Tally) -> Results:
+    def finish(self, tally: Tally) -> list[Rows]:
         parameters, keys = self.parameters, self.grid.keys
         columns = dict(zip(("k", "induction_days", "latency_days"), np.transpose(keys), strict=True))
         observed = self.grid.measure(self.grid.diagnoses.own)
@@ -47,27 +46,12 @@ class VestaJob:
         columns["z_score"] = excess / np.maximum(spread, 1e-3)
         best = int(np.lexsort((-columns["z_score"], columns["p_value"], columns["p_adjusted"]))[0])
         significant = columns["p_adjusted"][best] <= parameters.alpha
-        lines = [
-            f"{count(len(self.grid.unexplained), 'case')}, {count(len(keys), 'cell')} of k, induction and latency"
-            f"{', discounted by the weights' * parameters.weights}.",
-            f"Neighbours' exposure traces overlap {'more' if significant else 'no more'} than chance explains. "
-            f"The strongest cell is {_cell_text(keys[best])}: {columns['case_days'][best]:,.0f} case-days against "
-            f"{columns['expected_case_days'][best]:,.0f} expected ({p_text(columns['p_value'][best])}, "
-            f"{columns['p_adjusted'][best]:.3g} allowing for the grid).",
-        ]
         rows: list[Rows] = [("vesta_global", columns)]
         key = keys[best]
         if parameters.local_induction is not None and parameters.local_latency is not None:
             key = (key[0], parameters.local_induction, parameters.local_latency)
         elif not significant and len(keys) > 1:
-            advice = "So there are no local results. To see a cell's, pass --local-induction and --local-latency."
-            return Results(rows, [*lines, advice])
+            return rows
         cell = Cell.of(self.grid, key)
         local_tally = compute(self.context, lambda block: cell.tally(self._dealt(block)), range(self.blocks))
-        local_rows, local_lines = cell.conclude(local_tally, parameters.alpha)
-        heading = f"Local results for {_cell_text(key)}; they do not allow for the choice of the cell:"
-        return Results(rows + local_rows, [*lines, heading, *local_lines])
-
-
-def _cell_text(key: tuple[int, int, int]) -> str:
-    return f"k = {key[0]}, induction {duration(key[1])}, latency {duration(key[2])}"
+        return rows + cell.conclude(local_tally)

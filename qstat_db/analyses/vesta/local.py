@@ -8,7 +8,6 @@ from qstat_db.analyses.job import Rows
 from qstat_db.analyses.vesta.grid import Grid
 from qstat_db.analyses.vesta.statistics.overlap import Janus, Pairs
 from qstat_db.errors import QstatError
-from qstat_db.prose import count
 from qstat_db.statistics.corrections import adjust
 from qstat_db.statistics.families import Scale
 from qstat_db.statistics.kernel import Floats, Ints
@@ -66,14 +65,13 @@ class Cell:
             tally.draws[name] = family.scale.z(case_days).max(axis=0, initial=-np.inf)
         return tally
 
-    def conclude(self, tally: Tally, alpha: float) -> tuple[list[Rows], list[str]]:
+    def conclude(self, tally: Tally) -> list[Rows]:
         permutations = len(tally.draws["vesta_subject"])
         cell = dict(zip(("k", "induction_days", "latency_days"), self.key, strict=True))
         rows: list[Rows] = []
-        lines = []
-        for name, noun, owners in (
-            ("vesta_subject", "case", {"subject_no": self.grid.histories.subjects.numbers}),
-            ("vesta_focus", "focus", {"focus_no": np.arange(self.grid.histories.focus_count)}),
+        for name, owners in (
+            ("vesta_subject", {"subject_no": self.grid.histories.subjects.numbers}),
+            ("vesta_focus", {"focus_no": np.arange(self.grid.histories.focus_count)}),
         ):
             family, p = self.families[name], p_value(tally.sums[name], permutations)
             adjusted = np.maximum(p, p_against(family.scale.z(family.case_days)[:, 0] - 1e-9, tally.draws[name]))
@@ -86,22 +84,16 @@ class Cell:
                 "pairs_p_value": p_value(tally.sums[f"{name} pairs"], permutations),
             }
             rows.append((name, {**cell, **owners, **sums, **counted, "p_value": p, "p_adjusted": adjusted}))
-            if len(p):
-                lines.append(
-                    f"  {(p <= alpha).sum():,} of {count(len(p), noun)} significant singly, "
-                    f"{(adjusted <= alpha).sum():,} after allowing for many tests."
-                )
         part = self.janus.segments.stretches(p_value(tally.sums["janus"], permutations))
         where = {"row_no": np.arange(len(part.q)), "place_no": part.place, "first_day": part.first, "end_day": part.end}
         adjusted = adjust(part.p, "by", part.end - part.first)
         rows.append(("janus_local", {**cell, **where, "pairs": part.q, "p_value": part.p, "p_adjusted": adjusted}))
-        centres = len(set(part.owner[part.p <= alpha].tolist()))
-        return rows, [*lines, f"  Janus: traces clustered around {count(centres, 'case')} at some time, taken singly."]
+        return rows
 
 
 def _emissions(grid: Grid) -> Floats:
     context = grid.histories.context
-    query = "select emission from qstat_data.focus_site where revision_id = %s order by place_no"
+    query = "select emission from qstat_data.visible_focus_site where revision_id = %s order by place_no"
     emissions = np.array([row[0] for row in context.connection.execute(query, [context.revision.revision_id])], float)
     if np.isnan(emissions).all():
         return np.ones(len(emissions))

@@ -38,7 +38,7 @@ class LocalTests:
 
 
 @dataclass(frozen=True)
-class Findings:
+class Inference:
     families: dict[str, Tests]
     local: dict[str, LocalTests]
     counts: dict[str, sets.Count]
@@ -81,7 +81,7 @@ class Observation:
                 tally.sums[name] = segments.as_extreme(draw, self.near.null.strata, owner_is_case=name == "local")
         return tally
 
-    def conclude(self, tally: Tally, alpha: float, correction: str) -> Findings:
+    def conclude(self, tally: Tally, alpha: float, correction: str) -> Inference:
         families, counts, local = {}, {}, {}
         for name in FAMILIES:
             families[name], counts[name] = self._family(name, tally, alpha, correction)
@@ -91,7 +91,7 @@ class Observation:
         passes[families["subjects"].which] = families["subjects"].p <= alpha
         stretches, in_slice = local["local"].stretches, families["slices"].p <= alpha
         both = sets.intersections(stretches, self.near.slices, passes, in_slice, alpha, counts)
-        return Findings(families, local, counts | {count.family: count for count in both})
+        return Inference(families, local, counts | {count.family: count for count in both})
 
     def _family(self, name: str, tally: Tally, alpha: float, correction: str) -> tuple[Tests, sets.Count]:
         permutations = len(tally.draws["q"])

@@ -1,15 +1,27 @@
-"""The account of `run q`."""
+"""The report of `run q`."""
 
+from collections import defaultdict
 from datetime import timedelta
+from statistics import fmean
 
+from qstat_db.findings import clusters, words
+from qstat_db.findings.parts import (
+    BLUE,
+    HIDDEN,
+    MOST_CHARTS,
+    VERMILION,
+    Account,
+    Figure,
+    Row,
+    Section,
+    Table,
+    axis,
+    figure,
+)
+from qstat_db.findings.source import ROWS_SHOWN, Source, days_of
 from qstat_db.limits import FIRST_DATE
-from qstat_db.prose import count, p_text
-from qstat_db.report import clusters, words
-from qstat_db.report.parts import BLUE, MOST_CHARTS, VERMILION, Account, Figure, Row, Section, Table, axis, figure
-from qstat_db.report.source import ROWS_SHOWN, Source, days_of
 
 _SLICES_DRAWN = 15_000  # in all charts together
-_PUBLIC_STEP = 365
 _FAMILIES = {
     "subjects": "Cases (Q_i)",
     "slices": "Time slices (Q_t)",
@@ -22,11 +34,8 @@ _EXCESS = "q_case_years - expected_case_years"
 
 
 def account(source: Source) -> Account:
-    overall, asked = source.rows("q_global", "k"), source.run.parameters
-    best = min(overall, key=lambda row: row["p_adjusted"])
-    found = best["p_adjusted"] <= source.alpha
+    overall, asked = source.rows("q_global", "k"), source.asked
     slices = {row["k"]: source.rows("q_slice", "period, days", k=row["k"]) for row in overall[:MOST_CHARTS]}
-    candidates = clusters.clusters(source)
     adjusted = f"adjusted within each family by {asked['correction'].replace('maxt', 'max-T')}"
     allowance = (
         "Among thousands of people and dates, some pass singly by chance. The adjusted p-values allow for that, "
@@ -37,9 +46,6 @@ def account(source: Source) -> Account:
         allowance = "This run made no allowance for its many tests, so expect some people and dates to pass by chance."
     return Account(
         "Q statistics",
-        found,
-        f"Overall, cases lived near other cases {'more' if found else 'no more'} than chance explains.",
-        _findings(source, overall, best, len(candidates)),
         words.reading(source, allowance, "Sloan's rule of thumb has no error guarantee: it only names candidates."),
         "Jacquez's Q statistics count the cases among each case's k nearest neighbours, through time (Sloan et al. "
         f"2012). {words.case_control_design(source)} P-values of people, dates and foci were {adjusted}.",
@@ -48,50 +54,26 @@ def account(source: Source) -> Account:
                 "Clustering through time",
                 "Q_t counts the pairs of neighbouring cases. The line is its excess over what chance gives on average, "
                 "and the band holds 95% of permutations. By chance alone the line leaves the band 5% of the time."
-                + " It is shown once a year."
-                * source.public,
+                + (" Each year's slices are averaged." if source.public else ""),
                 figures=[_timeline(source, k, rows, len(slices)) for k, rows in slices.items()],
             ),
-            *_tables(source, overall, candidates),
+            *_tables(source, overall),
             clusters.regression(source),
         ],
+        [] if source.public else source.significant_subjects("q_subject"),
     )
 
 
-def _findings(source: Source, overall: list[Row], best: Row, candidates: int) -> list[str]:
-    lines = [
-        f"With the {best['k']} nearest neighbours, cases spent {best['q_case_years']:,.1f} case-years beside other "
-        f"cases, where {best['expected_case_years']:,.1f} were expected ({p_text(best['p_adjusted'])})."
-    ]
-    if best["qf_p_adjusted"] is not None:
-        p = min(row["qf_p_adjusted"] for row in overall)
-        lines.append(
-            f"Taking all foci together, cases lived near them {'more' if p <= source.alpha else 'no more'} than "
-            f"chance explains ({p_text(p)})."
-        )
-    after = "Taken singly" if source.run.parameters["correction"] == "none" else "Allowing for the many tests"
-    for view, things in (("q_subject", "cases"), ("q_slice", "time slices"), ("q_focus", "foci")):
-        if tests := [row["p_adjusted"] for row in source.rows(view, "k", k=best["k"])]:
-            passed = sum(p <= source.alpha for p in tests)
-            lines.append(f"{after}, {f'{passed:,}' if passed else 'none'} of the {len(tests):,} {things} stood out.")
-    if candidates:
-        lines.append(f"Sloan's rule of thumb marks {count(candidates, 'candidate cluster')}, which a scan should test.")
-    return lines
-
-
-def _tables(source: Source, overall: list[Row], candidates: list[Row]) -> list[Section]:
-    around_foci = {
-        "Around foci": "qf_case_years",
-        "Expected there": "qf_expected_case_years",
-        "p there": "qf_p_adjusted",
-    }
-    counts = [
-        source.masked(row, [row["significant"] * (row["family"] != "foci")], "significant", "binomial_p_value")
-        for row in source.rows("q_set", "k, p_value, length(family) = 1, family", 4 * ROWS_SHOWN)
-    ]
+def _tables(source: Source, overall: list[Row]) -> list[Section]:
+    # Around one focus, case-years divided by the years are a count of cases, so the public gets only p-values.
+    around_foci = {} if source.public else {"Around foci": "qf_case_years", "Expected there": "qf_expected_case_years"}
+    around_foci["p around foci"] = "qf_p_adjusted"
+    of_foci = {"k": "k", **words.P_VALUES} if source.public else _CASE_YEARS
+    # The families' counts could be subtracted from one another.
+    counts = [] if source.public else source.rows("q_set", "k, p_value, length(family) = 1, family", 4 * ROWS_SHOWN)
     counted = {"k": "k", "Family": lambda row: _FAMILIES.get(row["family"], f"Set {row['family']}"), "Tests": "tests"}
     counted |= {"Pass singly": "significant", "p of that count": "p_value", "Binomial p": _binomial_p}
-    marked = {"Candidate": "cluster_no", "k": "k", "Cases": "size", "When": source.when}
+    marked = {"Candidate": "cluster_no", "k": "k", "Cases": "cases", "When": "when"}
     return [
         Section(
             "Overall", "Q, and Q_f around the foci. Adjusted over k.", Table.of(overall, _CASE_YEARS | around_foci)
@@ -104,12 +86,12 @@ def _tables(source: Source, overall: list[Row], candidates: list[Row]) -> list[S
         Section(
             "Strongest foci",
             "Q_fi: the time that cases spent among a focus's nearest neighbours.",
-            Table.of(source.ranked("q_focus", _EXCESS, "focus_id"), {"Focus": "focus_id"} | _CASE_YEARS),
+            Table.of(source.ranked("q_focus", _EXCESS, "focus_id"), {"Focus": "focus_id"} | of_foci),
         ),
         Section(
             "Candidate clusters",
             "By Sloan's rule of thumb, which gives no p-value.",
-            Table.of(candidates[:ROWS_SHOWN], marked),
+            clusters.table(source.findings, "candidate", marked),
         ),
         Section(
             "How many tests passed",
@@ -155,13 +137,15 @@ def _timeline(source: Source, k: int, slices: list[Row], charts: int) -> Figure:
 def _steps(source: Source, slices: list[Row], most: int) -> list[tuple[int, int, Row]]:
     """The slices to draw, with the days that each stands for."""
     spans = [(*days_of(row), row) for row in slices]
-    if source.public:  # a slice begins on the day of someone's move
-        step = _PUBLIC_STEP
+    if source.public:  # readers' periods are whole years already, and many slices share each
+        years = defaultdict(list)
+        for first, end, row in spans:
+            for year in range(round((end - first) / 365.25) if row["q"] != HIDDEN else 0):
+                years[round(first / 365.25) + year].append(row)
+        keys = ("q", "expected", "null_low", "null_high", "p_adjusted")
         return [
-            (day - step // 2, day - step // 2 + step, row)
-            for first, end, row in spans
-            if not source.is_small(row["q"], row["cases"])
-            for day in range(first + -first % step, end, step)
+            (round(year * 365.25), round((year + 1) * 365.25), {key: fmean(row[key] for row in rows) for key in keys})
+            for year, rows in sorted(years.items())
         ]
     size = -(-len(spans) // most)  # where they are too many, the strongest stands for a few in a row
     runs = (spans[n : n + size] for n in range(0, len(spans), size))

@@ -1,8 +1,9 @@
-"""The account of `power`."""
+"""The report of `power`."""
 
+from qstat_db.analyses.power.findings import name_of
+from qstat_db.findings.parts import BLUE, COLOURS, MOST_CHARTS, Account, Figure, Row, Section, Table, axis, figure
+from qstat_db.findings.source import Source
 from qstat_db.prose import count
-from qstat_db.report.parts import BLUE, COLOURS, MOST_CHARTS, Account, Figure, Row, Section, Table, axis, figure
-from qstat_db.report.source import Source
 
 _DASHES = ("solid", "dash", "dot")
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross")
@@ -10,24 +11,14 @@ _MOST_ROWS = 300
 
 
 def account(source: Source) -> Account:
-    asked = source.run.parameters
+    asked = source.asked
     rows = source.rows("power", "k, procedure, cluster_size")
     null = [row for row in rows if not row["cluster_size"]]
-    too_often = [_name(row) for row in null if row["rate_low"] > source.alpha]
-    findings = [f"Raising false alarms more often than {source.alpha:.3g}: {'; '.join(too_often)}."] * bool(too_often)
-    sizes = sorted({row["cluster_size"] for row in rows} - {0})
-    for size in sizes[:MOST_CHARTS]:
-        if sound := [row for row in rows if row["cluster_size"] == size and _name(row) not in too_often]:
-            best = max(sound, key=lambda row: row["rate"])
-            findings.append(f"A cluster of {size:,} people was found most often by {_name(best)}: {_rate(best)}.")
+    sizes = {row["cluster_size"] for row in rows} - {0}
     ks = list(dict.fromkeys(row["k"] for row in rows))[:MOST_CHARTS]
     columns = {"Procedure": "procedure", "k": "k", "People planted": "cluster_size", "Fired": lambda row: _rate(row)}
     return Account(
         "Power study",
-        False,
-        f"{len(null) - len(too_often)} of {count(len(null), 'procedure')} kept to the stated rate of false alarms on "
-        "this study's own places and times.",
-        findings,
         [
             "These are simulations. They say how far an analysis of this study can be trusted, and nothing of "
             "whether it has a real cluster.",
@@ -53,10 +44,6 @@ def account(source: Source) -> Account:
     )
 
 
-def _name(row: Row) -> str:
-    return str(row["procedure"]) + f", k = {row['k']}" * bool(row["k"])
-
-
 def _rate(row: Row) -> str:
     return f"{row['rate']:.0%} ({row['rate_low']:.0%} to {row['rate_high']:.0%})"
 
@@ -75,11 +62,15 @@ def _curves(rows: list[Row], k: int | None) -> Figure:
         marker = {"symbol": _SYMBOLS[n % len(_SYMBOLS)], "size": 8}
         traces.append({**points, "name": procedure, "mode": "lines+markers", "line": line, "marker": marker})
     fired = axis("Fired", tickformat=".0%", range=[0, 1.03])
-    return figure(traces, axis("People in the planted cluster"), fired, f"k = {k}" * bool(k), height=480)
+    return figure(traces, axis("People in the planted cluster"), fired, f"k = {k}" if k else "", height=480)
 
 
 def _false_alarms(rows: list[Row], alpha: float) -> Figure:
-    points = {"x": [row["rate"] for row in rows], "y": [_name(row) for row in rows], "error_x": _bars(rows)}
+    points = {
+        "x": [row["rate"] for row in rows],
+        "y": [name_of(row["procedure"], row["k"]) for row in rows],
+        "error_x": _bars(rows),
+    }
     stated = {"type": "line", "x0": alpha, "x1": alpha, "y0": 0, "y1": 1, "yref": "paper", "line": {"dash": "dot"}}
     return figure(
         [{**points, "mode": "markers", "marker": {"color": BLUE, "size": 8}, "showlegend": False}],

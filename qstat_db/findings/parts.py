@@ -12,6 +12,7 @@ Figure = dict[str, Any]  # as Plotly reads it
 # Okabe and Ito's colours, which stay apart under every common kind of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, VERMILION = COLOURS[:2]
+HIDDEN = "hidden"
 MOST_CHARTS = 6  # of one kind, where a run has one for each k
 
 
@@ -42,15 +43,13 @@ class Section:
 
 @dataclass(frozen=True)
 class Account:
-    """One analysis in words and sections. `reading` says what its p-values do and do not allow."""
+    """An analysis's part of the report. `reading` says what its p-values do and do not allow."""
 
     title: str
-    found: bool
-    headline: str
-    findings: list[str]
     reading: list[str]
     method: str
     sections: list[Section]
+    marked: list[str] = field(default_factory=list)  # the cases that stand out on the map
 
 
 def cell(value: object) -> str:

@@ -1,7 +1,7 @@
 """Sentences that several analyses share."""
 
+from qstat_db.findings.source import Source
 from qstat_db.prose import duration
-from qstat_db.report.source import Source
 
 P_VALUES = {"p, taken singly": "p_value", "p, adjusted": "p_adjusted"}
 AXES = {"calendar": "Date", "age": "Age in years", "before-diagnosis": "Years before diagnosis"}
@@ -9,11 +9,11 @@ AXES = {"calendar": "Date", "age": "Age in years", "before-diagnosis": "Years be
 
 def reading(source: Source, *particular: str) -> list[str]:
     """What any p-value allows, around what is particular to this analysis."""
-    permutations = source.run.parameters["permutations"]
+    permutations = source.asked["permutations"]
     floor = f" With {permutations:,} permutations, no permutation p-value is below {1 / (1 + permutations):.2g}."
     return [
         "A p-value says how often chance alone would give a pattern at least this strong. It is not the chance that "
-        f"a finding is false. Here p = {source.alpha:g} or less counts as significant.{floor * bool(permutations)}",
+        f"a finding is false. Here p = {source.alpha:g} or less counts as significant.{floor if permutations else ''}",
         *particular,
         "A cluster is not a cause. It can come from risk factors that were not allowed for, or from how the records "
         "were gathered. It says nothing of why any one person fell ill.",
@@ -23,7 +23,7 @@ def reading(source: Source, *particular: str) -> list[str]:
 
 
 def case_control_design(source: Source) -> str:
-    asked = source.run.parameters
+    asked = source.asked
     null = "equal risk"
     if asked["weights"] or asked["adjust_for"]:
         origin = f"a logistic regression on {', '.join(asked['adjust_for'])}" if asked["adjust_for"] else "the weights"
@@ -31,7 +31,7 @@ def case_control_design(source: Source) -> str:
         null = f"the risks given by {origin}, sampled {scheme}"
     sentences = [
         f"Whole histories were relabelled as cases and controls under {null}"
-        f"{', within matched sets' * asked['matched']}, keeping the number of cases."
+        f"{', within matched sets' if asked['matched'] else ''}, keeping the number of cases."
     ]
     if asked["exposure"]:
         latency = "their own latency" if asked["latency"] is None else duration(asked["latency"])

@@ -1,4 +1,4 @@
--- Results of `run vesta` (Jacquez et al. 2007) and `run interaction` (Gear 2006).
+-- Results of `run vesta` (Jacquez et al. 2007).
 -- Vesta's p_value tests case_days, which the paper prefers. With --weights, sums are discounted.
 
 create or replace view qstat.vesta_global as
@@ -16,7 +16,8 @@ select
     pairs_p_value,
     pairs_p_adjusted,
     z_score
-from qstat_data.vesta_global;
+from qstat_data.vesta_global
+where run_id in (select run.run_id from qstat_data.visible_run as run);
 comment on view qstat.vesta_global is 'Equations 7 to 10, for each cell. Adjusted over all cells and k.';
 
 create or replace view qstat.vesta_subject as
@@ -33,7 +34,7 @@ select
     result.expected_case_days,
     result.pairs_p_value
 from qstat_data.vesta_subject as result
-inner join qstat_data.run on result.run_id = run.run_id
+inner join qstat_data.visible_run as run on result.run_id = run.run_id
 inner join qstat_data.subject on run.revision_id = subject.revision_id and result.subject_no = subject.subject_no;
 comment on view qstat.vesta_subject is 'Equations 3 to 6, for each case, in one cell.';
 
@@ -49,7 +50,7 @@ select
     result.p_adjusted,
     result.expected_case_days
 from qstat_data.vesta_focus as result
-inner join qstat_data.run on result.run_id = run.run_id
+inner join qstat_data.visible_run as run on result.run_id = run.run_id
 inner join qstat_data.focus on run.revision_id = focus.revision_id and result.focus_no = focus.focus_no;
 comment on view qstat.vesta_focus is
 'Equation 14: the days of trace of each focus''s nearest cases, times its emission.';
@@ -69,28 +70,9 @@ select
     result.p_value,
     result.p_adjusted
 from qstat_data.janus_local as result
-inner join qstat_data.run on result.run_id = run.run_id
+inner join qstat_data.visible_run as run on result.run_id = run.run_id
 inner join qstat_data.residence on run.revision_id = residence.revision_id and result.place_no = residence.place_no
 inner join qstat_data.subject
     on run.revision_id = subject.revision_id and residence.subject_no = subject.subject_no;
 comment on view qstat.janus_local is
 'Equations 12 (pairs) and 13 (case_days): neighbours in their traces, stretch by stretch of a case''s own trace.';
-
-create or replace view qstat.interaction_test as
-select
-    run_id,
-    test,
-    distance,
-    days,
-    k,
-    statistic,
-    expected,
-    p_value,
-    p_adjusted,
-    poisson_p_value,
-    variance,
-    skewness,
-    events
-from qstat_data.interaction_test;
-comment on view qstat.interaction_test is
-'Knox, Mantel, DP and Jacquez. Adjusted over each test''s own thresholds, not over the tests.';

@@ -6,35 +6,12 @@ from contextlib import closing
 import psycopg
 import pytest
 
-import qstat_db
 from qstat_db import QstatError
 from qstat_db.database.embedded import Cluster
+from tests.conftest import refused
 from tests.histories import still
 
 PERSONAL = {"subject_id", "neighbour_id", "member_id", "geom", "centre_x", "centre_y", "covariates"}
-
-
-@pytest.fixture
-def accounts(empty_url):
-    owner = qstat_db.connect(empty_url)
-    owner.upgrade()
-    roles = {
-        "an_admin": "qstat_admin",
-        "an_analyst": "qstat_analyst",
-        "a_colleague": "qstat_analyst",
-        "a_reader": "qstat_reader",
-        "a_stranger": "public_only",
-    }
-    owner.sql("do $$ begin create role public_only; exception when duplicate_object then null; end $$")
-    for login, role in roles.items():
-        owner.sql(f"do $$ begin create role {login} login; exception when duplicate_object then null; end $$")
-        owner.sql(f"grant {role} to {login}")
-    return owner, *(qstat_db.connect(empty_url.replace("//postgres@", f"//{login}@")) for login in roles)
-
-
-def refused(action, *arguments, **options):
-    with pytest.raises(QstatError, match=r"permission denied|must be owner|belongs to|qstat_admin|row-level security"):
-        action(*arguments, **options)
 
 
 def test_an_analyst_loads_and_runs_and_an_admin_does_the_rest(accounts):
@@ -45,11 +22,12 @@ def test_an_analyst_loads_and_runs_and_an_admin_does_the_rest(accounts):
     assert len(analyst.sql("select * from neighbours('s', 'P1', '1990-01-01', 3)")) == 3
     mine, theirs = analyst.run("q", "s", detach=True), colleague.run("q", "s", detach=True)
     refused(analyst.cancel, theirs)
-    assert not analyst.sql("update qstat_data.run set status = 'failed' where run_id = %s returning 1", [theirs.run_id])
+    for table in ("run", "visible_run"):
+        refused(analyst.sql, f"update qstat_data.{table} set status = 'failed' where run_id = {theirs.run_id}")
     assert analyst.cancel(mine)
     for action in (analyst.upgrade, analyst.uninstall, analyst.prune, analyst.worker):
         refused(action)
-    refused(analyst.delete, "s")
+    refused(colleague.delete, "s")
     refused(analyst.schedule_add, "q", "s", cron="0 2 * * *")
     for statement in (
         "delete from qstat_data.q_local",
@@ -113,9 +91,11 @@ def test_a_worker_reads_only_what_the_attacher_may(accounts):
         "create table hidden as select id + 100 as id, x, y, date from shown; grant select on shown to an_analyst"
     )
     analyst.attach("s", events="shown")
-    analyst.sql(
+    tamper = (
         """update qstat_data.study set attachment = jsonb_set(attachment, '{relations,events}', '"public.hidden"')"""
     )
+    refused(analyst.sql, tamper)
+    owner.sql(tamper)
     run = analyst.run("interaction", "s", detach=True)
     owner.worker(until_idle=True)
     assert "an_analyst, who attached this study, may not read public.hidden" in analyst.show(run).error

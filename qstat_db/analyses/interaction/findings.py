@@ -1,0 +1,81 @@
+"""What `run interaction` found, and how to say it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from qstat_db.analyses.interaction.parameters import MOST_ENUMERATED, TITLES
+from qstat_db.cautions import Wording
+from qstat_db.findings.finding import Finding, Findings
+from qstat_db.findings.source import Source
+from qstat_db.prose import count, p_text
+
+NO_HOME_AT_DIAGNOSIS = Wording(
+    "no_home_at_diagnosis",
+    "note",
+    "{homeless:count} of {cases:total case} had no address on the day of diagnosis, and are left out. If histories "
+    "end on the day of diagnosis, load them with --inclusive-end.",
+)
+NO_SPREAD = Wording("no_spread", "serious", "All events are {where:setting}, so they can show no interaction.")
+SAME_DAY = Wording("same_day", "note", "{events:count event} on the same day as another; a hash of the ID orders them.")
+MANTEL_LEFT_OUT = Wording(
+    "mantel_left_out",
+    "note",
+    "Mantel's test visits every pair, and is limited to {most:setting ,} events, so it is left out.",
+)
+
+
+def derive(source: Source) -> Iterator[Finding]:
+    rows = source.rows("interaction_test", "p_adjusted, p_value, k, distance, days")
+    tests = []
+    for name, title in TITLES.items():
+        if own := [row for row in rows if row["test"] == name]:
+            best = own[0]
+            setting = f" with k = {best['k']}" if best["k"] else ""
+            if best["days"] is not None:
+                setting = f" within {best['distance']:.6g} and {count(best['days'], 'day')}"
+            tests.append(
+                Finding(
+                    "test",
+                    best["p_adjusted"],
+                    detail=title + setting,
+                    k=best["k"],
+                    pairs=round(best["statistic"]) if name in ("knox", "jacquez") else None,
+                    tests=len(own),
+                    p_single=best["p_value"],
+                    observed=best["statistic"],
+                    expected=best["expected"],
+                )
+            )
+    yield from tests
+    # One verdict for several tests must pay for all of them.
+    strongest = min(tests, key=lambda test: test.p_value or 1)
+    p = min(1, (strongest.p_value or 1) * len(tests))
+    yield replace(strongest, kind="space-time interaction", p_value=p, decides=True, tests=len(tests))
+
+
+def headline(findings: Findings) -> str:
+    if not findings.verdict.significant and findings.of("test", significant=True):
+        return "The tests disagree, and together they fall short of showing that cases cluster in space and time."
+    how = "more" if findings.verdict.significant else "no more"
+    return f"Cases who lived close together were diagnosed close together {how} often than chance explains."
+
+
+def details(findings: Findings) -> list[str]:
+    tests, events = findings.of("test"), findings.of("population")[0].cases or 0
+    exact = events <= MOST_ENUMERATED and math.factorial(events) <= findings.asked["permutations"]
+    lines = ["Each test, with every permutation enumerated:" if exact else "Each test:"]
+    for test in tests:
+        if test.p_single is None:
+            lines.append(f"  {test.detail}: {test.p}.")
+        else:
+            allowing = f", {test.p_value:.3g} allowing for {test.tests} settings" if test.tests != 1 else ""
+            lines.append(
+                f"  {test.detail}: {test.observed:,.6g} against {test.expected:,.6g} expected "
+                f"({p_text(test.p_single)}{allowing})."
+            )
+    if len(tests) > 1 and findings.verdict.p_value is not None:
+        lines.append(f"Allowing for all {len(tests)} tests, {findings.verdict.p}.")
+    if findings.verdict.significant:
+        lines.append("A population that grew faster in some places than in others has the same effect.")
+    return lines

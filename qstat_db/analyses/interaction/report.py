@@ -1,0 +1,27 @@
+"""The report of `run interaction`."""
+
+from qstat_db.analyses.interaction.parameters import TITLES
+from qstat_db.findings import words
+from qstat_db.findings.parts import Account, Section, Table
+from qstat_db.findings.source import ROWS_SHOWN, Source
+
+
+def account(source: Source) -> Account:
+    tests = source.rows("interaction_test", "p_adjusted, p_value, test, k, distance, days", 4 * ROWS_SHOWN)
+    if source.public:  # the pairs within two thresholds could differ by a few
+        tests = [row for n, row in enumerate(tests) if all(row["test"] != other["test"] for other in tests[:n])]
+    columns = {"Test": lambda row: TITLES[row["test"]], "Distance": "distance", "Days": "days", "k": "k"}
+    columns |= {"Statistic": "statistic", "Expected": "expected", **words.P_VALUES}
+    caption = "A short directed path is extreme; for the others, a large value."
+    return Account(
+        "Space-time interaction",
+        words.reading(
+            source,
+            "These tests do not say where or when. A population that grew faster in some places than in others makes "
+            "them fire too, with no cause of disease behind it.",
+        ),
+        "Each case's home on the day of diagnosis was one event, and the dates were permuted over the places "
+        "(Gear 2006). A test with several thresholds was adjusted by its smallest p-value, and the tests together by "
+        "Bonferroni's bound.",
+        [Section("Tests", caption, Table.of(tests, columns))],
+    )

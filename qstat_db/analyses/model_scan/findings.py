@@ -1,0 +1,50 @@
+"""What `run model-scan` found, and how to say it."""
+
+from collections.abc import Iterator
+
+from qstat_db.cautions import Caution, Wording
+from qstat_db.findings import clusters
+from qstat_db.findings.finding import Finding, Findings
+from qstat_db.findings.source import Source
+
+NONE_EXPECTED = Wording("none_expected", "note", "{rows:count row} with an expected count of 0 left out of the fit.")
+GROUP_MISSING = Wording(
+    "group_missing", "note", "{column:setting} is missing in {rows:count row}, which together form one group."
+)
+NO_AREA_FITS = Wording("no_area_fits", "serious", "No area fits within --max-share and --max-radius. Raise them.")
+BONFERRONI = Wording(
+    "bonferroni",
+    "serious",
+    "Bonferroni allows for the centres and periods but not for the choice of size, so it can be too small. "
+    "Use permutations before reporting a cluster.",
+)
+OVERDISPERSED = Wording(
+    "overdispersed",
+    "serious",
+    "The counts vary more than the Poisson model allows (Dean's test, p = {p:statistic .3g}). Unless the clusters "
+    "themselves explain that, their p-values are too small. Add covariates, or use --family negbin or "
+    "--random-intercept.",
+)
+
+headline = clusters.headline
+
+
+def derive(source: Source) -> Iterator[Finding | Caution]:
+    yield from clusters.derive(source)
+    asked, (fit,) = source.asked, source.rows("model_fit", "run_id")
+    if not asked["permutations"]:
+        yield BONFERRONI()
+    if asked["family"] == "poisson" and not asked["random_intercept"]:
+        p = min(fit["dean_pb_p_value"], fit["dean_pb_adjusted_p_value"])
+        if p < source.alpha:
+            yield OVERDISPERSED(p=p)
+
+
+def details(findings: Findings) -> list[str]:
+    asked = findings.asked
+    extras = [] if asked["formula"] == "1" else [asked["formula"]]
+    if asked["random_intercept"]:
+        extras.append(f"a random intercept by {asked['random_intercept']}")
+    baseline = f"Baseline: {asked['family']}{' with ' if extras else ''}{' and '.join(extras)}."
+    singly = [f"Taken singly, {len(findings.of('cluster')):,} would pass."] if findings.of("cluster") else []
+    return [baseline, *clusters.details(findings, "the windows tried"), *singly]

@@ -1,0 +1,30 @@
+"""The report of `run model-scan`."""
+
+from qstat_db.findings import clusters, words
+from qstat_db.findings.parts import Account, cell
+from qstat_db.findings.source import Source
+
+_FIT = {
+    "log_likelihood": "log-likelihood",
+    "dispersion": "dispersion",
+    "zero_share": "share of extra zeros",
+    "intercept_sd": "SD of the random intercept",
+    "dean_pb": "Dean's P_B",
+    "dean_pb_adjusted": "Dean's P'_B",
+}
+
+
+def account(source: Source) -> Account:
+    (fit,) = source.rows("model_fit", "run_id")
+    values = ", ".join(f"{name} {cell(fit[key])}" for key, name in _FIT.items() if fit[key] is not None)
+    adjustment = "Monte Carlo replicates of the largest ratio" if source.asked["permutations"] else "Bonferroni's bound"
+    allowance = "Go by the adjusted p-value. Some window passes singly in most studies, since so many are tried."
+    figures = {"Coefficient": "effect", "p, taken singly": "p_single", "p, adjusted": "p_value"}
+    return Account(
+        "Model-based scan of area counts",
+        words.reading(source, allowance, clusters.EDGES),
+        "Following Gómez-Rubio et al. (2019), the baseline was fitted once and kept as an offset, and one cluster "
+        f"term was fitted for each window of neighbouring areas. Adjusted p-values come from {adjustment}."
+        + ("" if source.public else f" The baseline has {values}."),
+        [clusters.windows(source, {"Areas": "areas"}, figures), clusters.regression(source)],
+    )

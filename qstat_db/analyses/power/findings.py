@@ -1,0 +1,57 @@
+"""What `power` found, and how to say it. Its people are simulated, so none of its counts is anybody's."""
+
+from collections.abc import Iterator
+
+from qstat_db.findings.finding import Finding, Findings
+from qstat_db.findings.source import Source
+from qstat_db.prose import count
+
+
+def derive(source: Source) -> Iterator[Finding]:
+    for row in source.rows("power", 'k, procedure collate "C", cluster_size'):
+        yield Finding(
+            "power" if row["cluster_size"] else "false alarms",
+            detail=row["procedure"],
+            k=row["k"],
+            people=row["cluster_size"] or None,
+            tests=row["replicates"],
+            passed=row["fired"],
+            effect=row["rate"],
+            effect_low=row["rate_low"],
+            effect_high=row["rate_high"],
+        )
+
+
+def name_of(procedure: str | None, k: int | None) -> str:
+    return f"{procedure}, k = {k}" if k else str(procedure)
+
+
+def headline(findings: Findings) -> str:
+    null = findings.of("false alarms")
+    kept = sum(not _too_many(findings, found) for found in null)
+    return (
+        f"{kept} of {count(len(null), 'procedure')} kept to the stated rate of false alarms on this study's own "
+        "places and times."
+    )
+
+
+def details(findings: Findings) -> list[str]:
+    asked = findings.asked
+    lines = [
+        f"How often each procedure of `run {asked['analysis']}` fired at alpha = {asked['alpha']:g}, "
+        f"in {count(asked['replicates'], 'simulated study')} of each kind, with 95% intervals:"
+    ]
+    for null in findings.of("false alarms"):
+        parts = [f"false alarms {_rate(null)}{', too many' if _too_many(findings, null) else ''}"]
+        planted = findings.of("power", detail=null.detail, k=null.k)
+        parts += [f"power for {found.people} people {_rate(found)}" for found in planted]
+        lines.append(f"  {name_of(null.detail, null.k)}: {'; '.join(parts)}.")
+    return lines
+
+
+def _too_many(findings: Findings, null: Finding) -> bool:
+    return bool(null.effect_low > findings.asked["alpha"])
+
+
+def _rate(found: Finding) -> str:
+    return f"{found.effect:.0%} ({found.effect_low:.0%} to {found.effect_high:.0%})"

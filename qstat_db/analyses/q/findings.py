@@ -1,0 +1,146 @@
+"""What `run q` found, and how to say it."""
+
+from collections.abc import Iterator
+
+from qstat_db.cautions import Wording
+from qstat_db.findings import clusters
+from qstat_db.findings.finding import Finding, Findings
+from qstat_db.findings.source import Source
+from qstat_db.prose import count, p_text
+
+SPARSE = Wording(
+    "sparse_slices",
+    "note",
+    "In {sparse:count} of {slices:total slice}, {k:setting} or fewer others were present, so all of them were "
+    "neighbours.",
+)
+SHARED_POINTS = Wording(
+    "shared_points",
+    "note",
+    "{share:share} addresses share their point with someone else. Ties are broken by a hash of the ID, which cannot "
+    "favour cases.",
+)
+FOCI_OFF_THE_CALENDAR = Wording(
+    "foci_off_the_calendar", "note", "Foci have no age and no diagnosis, so they are left out on this time axis."
+)
+UNREACHABLE_CORRECTION = Wording(
+    "unreachable_correction",
+    "note",
+    "With {permutations:setting ,} permutations none of the {family:setting} can pass --correction "
+    "{correction:setting}. That takes {needed:text more} permutations.",  # the number follows from that of the cases
+)
+UNREACHABLE_RULE = Wording(
+    "unreachable_rule",
+    "note",
+    "With {permutations:setting ,} permutations no case can reach the p of {p:setting g} that Sloan's rule asks for. "
+    "Use at least {needed:setting ,}.",
+)
+
+_FAMILIES = {"subjects": "q_subject", "slices": "q_slice", "foci": "q_focus"}
+_PASSED = "count(*) filter (where p_adjusted <= {alpha}) as passed, min(p_adjusted) as p"
+_PASSING_TIME = (
+    "range_merge(range_agg(period) filter (where p_adjusted <= {alpha})) as period, "
+    "range_merge(range_agg(days) filter (where p_adjusted <= {alpha})) as days"
+)
+_WORDS = {
+    "Q": ("Overall", "other cases"),
+    "Q_f": ("Around the foci", "the foci"),
+    "subjects": ("Who (Q_i)", "case"),
+    "slices": ("When (Q_t)", "slice"),
+    "foci": ("Which foci (Q_fi)", "focus"),
+}
+
+
+def derive(source: Source) -> Iterator[Finding]:
+    found = [finding for row in source.rows("q_global", "k") for finding in _of_one_k(source, row)]
+    yield from found
+    yield from clusters.derive(source)
+
+    # Bonferroni, over the families that can decide: Q, Q_i and Q_fi at each k. Without a correction only Q can.
+    corrected = source.asked["correction"] != "none"
+    foci = source.rows("q_focus", "p_adjusted desc, focus_id") if corrected else []
+    families = len(source.asked["k"]) * (3 if foci else 2) if corrected else 1
+    p = min(one.p_value or 1 for one in found if one.detail == "Q" or (corrected and one.detail == "subjects"))
+    yield Finding("cases near cases", min(1, p * families), decides=True, tests=families)
+    for name, p in {row["focus_id"]: row["p_adjusted"] for row in foci}.items():
+        if p * families < 1:
+            yield Finding("focus", p * families, decides=True, name=name, tests=families)
+
+
+def _of_one_k(source: Source, row: dict[str, float]) -> Iterator[Finding]:
+    k = int(row["k"])
+    for symbol, prefix, observed in (("Q", "", "q_case_years"), ("Q_f", "qf_", "qf_case_years")):
+        if row[observed] is not None:
+            yield Finding(
+                "overall",
+                row[f"{prefix}p_adjusted"],
+                detail=symbol,
+                k=k,
+                p_single=row[f"{prefix}p_value"],
+                observed=row[observed],
+                expected=row[f"{prefix}expected_case_years"],
+            )
+    for counted in source.rows("q_set", "family desc", k=k):
+        if (family := counted["family"]) in _FAMILIES:
+            own = source.totals(_FAMILIES[family], _PASSED, k=k)
+            when = source.days(source.totals("q_slice", _PASSING_TIME, k=k)) if family == "slices" else {}
+            yield Finding("family", own["p"], detail=family, k=k, tests=counted["tests"], passed=own["passed"], **when)
+            yield Finding(
+                "count", counted["p_value"], detail=family, k=k, tests=counted["tests"], passed=counted["significant"]
+            )
+
+
+def headline(findings: Findings) -> str:
+    if findings.of("cases near cases", significant=True):
+        return "Cases lived near other cases more than chance explains."
+    if findings.verdict.significant:
+        return "Cases lived near a focus more than chance explains."
+    if findings.of("overall", detail="Q", significant=True):
+        return "By one test cases lived near other cases more than chance explains, but not once all are allowed for."
+    return "Cases lived near other cases no more than chance explains."
+
+
+def details(findings: Findings) -> list[str]:
+    lines = []
+    for k in sorted(findings.asked["k"]):
+        lines.append(f"With k = {k}:")
+        lines += [f"  {_overall(findings, found)}" for found in findings.of("overall", k=k)]
+        families = zip(findings.of("family", k=k), findings.of("count", k=k), strict=True)
+        lines += [f"  {_family(findings, *both)}" for both in families if not both[0].hidden]
+    candidates = findings.of("candidate")
+    if candidates:
+        lines.append(f"Sloan's rule of thumb marks {count(len(candidates), 'candidate cluster')}:")
+        for one in candidates[: clusters.TOLD]:
+            lines.append(f"  {one.cluster_no}. {count(one.cases or 0, 'case')} {findings.when(one)} (k = {one.k}).")
+        lines.append(
+            "The rule has no error guarantee. Test its candidates with `qstat run scan` before reporting them."
+        )
+    elif not findings.audience.is_public:
+        lines.append("Sloan's rule of thumb marks no cluster.")
+    if findings.verdict.p_value is not None and findings.asked["correction"] != "none":
+        lines.append(f"Allowing for Q, Q_i and Q_fi at every k together, {findings.verdict.p}.")
+    return lines
+
+
+def _overall(findings: Findings, found: Finding) -> str:
+    heading, near = _WORDS[str(found.detail)]
+    claim = f"{heading}, cases lived near {near} {'more' if found.significant else 'no more'} than chance explains"
+    if found.p_single is None:
+        return f"{claim}."
+    # Around one focus, case-years divided by the years are a count of cases.
+    if found.detail == "Q" or not findings.audience.is_public:
+        claim += f": {found.detail} = {found.observed:,.2f} case-years against {found.expected:,.2f} expected"
+    over_k = f", {found.p_value:.3g} allowing for the choice of k" if len(findings.asked["k"]) > 1 else ""
+    return f"{claim} ({p_text(found.p_single)}{over_k})."
+
+
+def _family(findings: Findings, adjusted: Finding, singly: Finding) -> str:
+    (heading, noun), correction = _WORDS[str(adjusted.detail)], findings.asked["correction"]
+    allowing = "with no allowance" if correction == "none" else f"after allowing ({correction})"
+    passed = findings.audience.part(adjusted.passed or 0, adjusted.tests or 0, noun)
+    when = f", {findings.when(adjusted)}" if adjusted.first_day is not None else ""
+    line = f"{heading}: {passed} significant {allowing} for many tests{when}."
+    if findings.audience.is_public:  # the two counts could differ by a few people
+        return line
+    surplus = "more" if singly.significant else "no more"
+    return f"{line} Taken singly {singly.passed:,}, which is {surplus} than chance explains ({singly.p})."

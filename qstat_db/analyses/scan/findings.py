@@ -1,0 +1,18 @@
+"""What `run scan` found, and how to say it."""
+
+from qstat_db.cautions import Wording
+from qstat_db.findings import clusters
+from qstat_db.findings.finding import Findings
+
+NO_WINDOWS = Wording(
+    "no_windows",
+    "serious",
+    "At --max-share {share:setting g} no window holds {size:setting} people. Raise it, up to 0.5.",
+)
+
+derive, headline = clusters.derive, clusters.headline
+
+
+def details(findings: Findings) -> list[str]:
+    windows = f"Windows held up to {100 * findings.asked['max_share']:g}% of those present."
+    return [windows, *clusters.details(findings, "every place, size and date tried")]

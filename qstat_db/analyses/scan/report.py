@@ -1,0 +1,20 @@
+"""The report of `run scan`."""
+
+from qstat_db.findings import clusters, words
+from qstat_db.findings.parts import Account
+from qstat_db.findings.source import Source
+
+
+def account(source: Source) -> Account:
+    allowance = "The p-value of a cluster allows for every place, size and date that was tried."
+    return Account(
+        "Scan of residential histories",
+        words.reading(source, allowance, clusters.EDGES),
+        "Kulldorff's Bernoulli scan was applied to residential histories, with circles around each resident. Each "
+        "cluster's likelihood ratio was compared with the largest over all dates in each permutation. "
+        f"{words.case_control_design(source)}",
+        [
+            clusters.windows(source, {"People": "people"}, {"Relative risk": "effect", "p": "p_value"}),
+            clusters.regression(source),
+        ],
+    )

@@ -1,0 +1,21 @@
+"""The results of `run vesta`."""
+
+import sqlalchemy as sa
+
+from qstat_db.database.declaring import FLOAT, INT, Columns, columns, p_values, results, view
+
+
+def _of_a_cell(name: str, *groups: Columns) -> sa.Table:
+    return results(name, columns(INT, key="k", setting="induction_days latency_days"), p_values(), *groups)
+
+
+for _name, _own in {
+    "vesta_global": columns(FLOAT, statistic="expected_pairs pairs_p_adjusted z_score"),
+    "vesta_subject": columns(INT, subject="subject_no"),
+    "vesta_focus": columns(INT, key="focus_no"),
+}.items():
+    _sums = columns(FLOAT, count="pairs", statistic="case_days expected_case_days pairs_p_value")
+    view(_name, _of_a_cell(_name, _own, _sums))
+
+_stretches = columns(INT, key="row_no", home="place_no", date="first_day end_day", count="pairs")
+view("janus_local", _of_a_cell("janus_local", _stretches), statistic="case_days")

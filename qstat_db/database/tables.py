@@ -1,0 +1,208 @@
+"""The tables and views that all analyses share. Constraints and indexes are the migrations' business."""
+
+import sqlalchemy as sa
+
+from qstat_db.database.declaring import (
+    BIGINT,
+    BYTES,
+    DATE,
+    DATES,
+    FLAG,
+    FLOAT,
+    INT,
+    JSON,
+    MOMENT,
+    SHAPE,
+    TEXT,
+    TEXTS,
+    Columns,
+    columns,
+    p_values,
+    results,
+    table,
+    view,
+)
+
+
+def _of_a_revision(name: str, *groups: Columns) -> sa.Table:
+    return table(name, columns(INT, key="revision_id"), *groups, holds="revision")
+
+
+view("installation", table("installation", columns(TEXT, setting="version digest")))
+table("field", columns(TEXT, setting="relation name kind type holds"))
+view("field", setting="view name position kind for_readers")
+_parameter = table(
+    "parameter",
+    columns(TEXT, setting="analysis name kind help"),
+    columns(FLAG, setting="many required"),
+    columns(sa.Numeric(), setting="minimum maximum"),
+    columns(TEXTS, setting="choices study_kinds"),
+    columns(JSON, setting="default_value"),
+)
+view("parameter", _parameter)
+_audit = table(
+    "audit",
+    columns(BIGINT, key="audit_id"),
+    columns(INT, key="of_study of_run"),
+    columns(MOMENT, setting="at"),
+    columns(TEXT, name="login account study", setting="action", text="detail"),
+)
+view("audit", _audit)
+view("audit_entry", _audit)
+
+_study = table(
+    "study",
+    columns(INT, key="study_id"),
+    columns(TEXT, name="name attached_by owner", setting="channel"),
+    columns(TEXTS, name="grantees"),
+    columns(JSON, text="attachment"),
+    columns(FLAG, setting="simulated private"),
+    columns(MOMENT, setting="created_at"),
+)
+view(
+    "study",
+    _study,
+    setting="kind attached srid revised_at may_change",
+    count="people cases controls residences foci areas",
+    name="granted_to",
+)
+_revision = table(
+    "revision",
+    columns(INT, key="revision_id study_id revision", setting="srid"),
+    columns(TEXT, setting="kind"),
+    columns(BYTES, text="digest"),
+    columns(FLAG, setting="geographic"),
+    columns(DATE, date="closes"),
+    columns(JSON, text="description cautions"),
+    columns(TEXTS, text="warnings"),
+    columns(MOMENT, setting="created_at"),
+)
+view("revision", _revision)
+_subject = _of_a_revision(
+    "subject",
+    columns(INT, subject="subject_no", date="latency exposure_duration"),
+    columns(TEXT, id="subject_id matched_set"),
+    columns(FLAG, key="is_case"),  # the planner needs to know the share of cases
+    columns(DATE, date="diagnosis_date birth_date"),
+    columns(FLOAT, text="weight"),
+    columns(JSON, text="covariates"),
+)
+view("subject", _subject)
+_of_a_revision(
+    "residence",
+    columns(INT, home="place_no", subject="subject_no"),
+    columns(DATES, date="period"),
+    columns(SHAPE, place="geom"),
+)
+view("residence")
+view("event", date="date")
+view("exposure_trace")
+view("time_slice", count="people cases")
+_of_a_revision("focus", columns(INT, key="focus_no"), columns(TEXT, name="focus_id"))
+_site = _of_a_revision(
+    "focus_site",
+    columns(INT, key="place_no focus_no"),
+    columns(DATES, date="period"),
+    columns(SHAPE, place="geom"),
+    columns(FLOAT, text="emission"),
+)
+view("focus", _site)
+_area = _of_a_revision(
+    "area", columns(INT, key="area_no"), columns(TEXT, id="area_id"), columns(SHAPE, place="centre shape")
+)
+view("area", _area)
+_of_a_revision(
+    "area_count",
+    columns(INT, key="area_no", period="first_day end_day"),
+    columns(TEXT, text="label"),
+    columns(FLOAT, count="observed population", statistic="expected"),
+    columns(JSON, text="covariates"),
+)
+
+_neighbours = table(
+    "neighbour_set",
+    columns(INT, key="set_id revision_id", setting="k"),
+    columns(TEXT, setting="axis", name="built_by"),
+    columns(FLAG, setting="cases_only ready"),
+    columns(DATES, setting="period"),
+    columns(MOMENT, setting="used_at"),
+)
+table(
+    "spell_pack",
+    columns(INT, key="set_id owner_no place_no"),
+    columns(FLAG, key="is_focus"),
+    columns(sa.ARRAY(sa.BigInteger), date="spells"),
+)
+view("neighbour_spell", _neighbours, setting="time_axis within", id="neighbour_id")
+
+_run = table(
+    "run",
+    columns(INT, key="run_id study_id revision_id schedule_id"),
+    columns(TEXT, setting="analysis status axis version stage", name="submitted_by", words="verdict", text="error"),
+    columns(JSON, setting="parameters seconds"),
+    columns(BIGINT, setting="seed"),
+    columns(MOMENT, setting="submitted_at started_at finished_at erased_at"),
+    columns(FLOAT, setting="progress"),
+    columns(FLAG, setting="detached"),
+    columns(TEXTS, text="summary warnings", words="reader_summary reader_warnings"),
+)
+view("run", _run, words="summary warnings error serious_cautions")
+table("run_part", columns(INT, key="run_id first_block end_block"), columns(BYTES, text="tally"))
+_finding = results(
+    "finding",
+    columns(INT, key="finding_no k cluster_no", date="first_day end_day"),
+    columns(TEXT, setting="kind detail axis", name="name"),
+    columns(FLAG, statistic="decides significant"),
+    columns(BIGINT, count="cases people pairs tests passed", statistic="areas"),
+    columns(FLOAT, statistic="p_value p_single statistic observed expected effect effect_low effect_high"),
+)
+view("finding", _finding, period="period days")
+_caution = results(
+    "caution",
+    columns(INT, key="caution_no"),
+    columns(TEXT, setting="code weight", text="message", words="reader_message"),
+    columns(JSON, text="fields", words="reader_fields"),
+)
+view("caution", _caution, words="message fields")
+_term = results(
+    "model_term",
+    columns(INT, key="term_no"),
+    columns(TEXT, text="term"),
+    columns(FLOAT, statistic="estimate standard_error p_value"),
+)
+view("model_term", _term)
+_cluster = results(
+    "cluster",
+    columns(INT, key="cluster_no k centre_no", date="first_day end_day", count="size"),
+    columns(FLOAT, count="observed", statistic="expected statistic risk", place="radius centre_x centre_y"),
+    columns(TEXT, setting="axis"),
+    columns(SHAPE, place="geom"),
+    p_values(),
+)
+view("cluster", _cluster)
+view("cluster_summary", _cluster, period="period days")
+view("cluster_member", results("cluster_member", columns(INT, key="cluster_no", home="place_no")), id="member_id")
+
+_schedule = table(
+    "schedule",
+    columns(INT, key="schedule_id study_id"),
+    columns(TEXT, name="name", setting="analysis cron time_zone"),
+    columns(JSON, setting="parameters"),
+    columns(FLOAT, setting="interval_days threshold"),
+    columns(MOMENT, setting="next_at ticked_at"),
+)
+view("schedule", _schedule, name="schedule", setting="recurrence_days channel", key="last_run_id")
+_alert = table(
+    "alert",
+    columns(INT, key="run_id alert_id cluster_no"),
+    columns(TEXT, setting="status", name="finding"),
+    columns(FLOAT, statistic="p_value"),
+)
+view(
+    "alert",
+    _alert,
+    name="schedule",
+    statistic="recurrence_days",
+    setting="raised_at is_latest",
+    words="verdict serious_cautions",
+)

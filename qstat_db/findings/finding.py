@@ -1,0 +1,116 @@
+"""A finding, and all of a run's findings as one audience may see them."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from qstat_db.audience import Audience
+from qstat_db.prose import p_text, period_text
+
+_REVEALING = (
+    "cases people pairs tests passed p_value p_single statistic observed expected effect effect_low effect_high"
+)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A row of `qstat.finding`. `p_value` allows for many tests, and `p_single` does not.
+
+    Those that `decides` marks make the verdict and become alerts: any of them passes by chance with at most its p.
+    """
+
+    kind: str
+    p_value: float | None = None
+    significant: bool = False
+    decides: bool = False
+    detail: str | None = None
+    name: str | None = None  # of a focus
+    k: int | None = None
+    cluster_no: int | None = None
+    axis: str | None = None  # only for periods of areas, which are nobody's dates
+    first_day: int | None = None
+    end_day: int | None = None
+    cases: int | None = None
+    people: int | None = None
+    pairs: int | None = None
+    areas: int | None = None
+    tests: int | None = None
+    passed: int | None = None
+    p_single: float | None = None
+    statistic: float | None = None
+    observed: float | None = None
+    expected: float | None = None
+    effect: float | None = None
+    effect_low: float | None = None
+    effect_high: float | None = None
+    hidden: bool = False  # its figures would give a small count away
+
+    @property
+    def controls(self) -> int | None:
+        return None if self.people is None or self.cases is None else self.people - self.cases
+
+    @property
+    def p(self) -> str:
+        """The p-value in words."""
+        if self.p_value is None:
+            return "significant" if self.significant else "within chance"
+        return p_text(self.p_value)
+
+    def without_figures(self) -> "Finding":
+        blanks: dict[str, Any] = dict.fromkeys(_REVEALING.split())
+        return replace(self, hidden=True, **blanks)
+
+
+@dataclass(frozen=True)
+class Findings:
+    every: list[Finding]
+    asked: dict[str, Any]
+    audience: Audience
+
+    @classmethod
+    def shown_to(cls, audience: Audience, every: list[Finding], asked: dict[str, Any]) -> "Findings":
+        return cls(_masked(every, audience) if audience.is_public else every, asked, audience)
+
+    @property
+    def verdict(self) -> Finding:
+        return self.of("verdict")[0]
+
+    def of(self, kind: str, **equal: object) -> list[Finding]:
+        wanted = {"kind": kind, **equal}
+        return [found for found in self.every if all(getattr(found, name) == wanted[name] for name in wanted)]
+
+    def when(self, finding: Finding) -> str:
+        if finding.first_day is None or finding.end_day is None:
+            return ""
+        if finding.axis:
+            return period_text(finding.axis, finding.first_day, finding.end_day)
+        return self.audience.period(self.asked.get("time_axis", "calendar"), finding.first_day, finding.end_day)
+
+
+def is_small_study(every: list[Finding], audience: Audience) -> bool:
+    """With so few cases or controls, any statistic would tell how few."""
+    return any(audience.is_small(found.cases, found.controls) for found in every if found.kind == "population")
+
+
+def _masked(every: list[Finding], audience: Audience) -> list[Finding]:
+    """Without names, and without the figures of any finding from which a small count follows."""
+    hides_all = is_small_study(every, audience)
+    cases_left = controls_left = 0
+    shown = []
+    for found in every:
+        if found.kind == "population":  # its own words hide a small count
+            cases_left, controls_left = found.cases or 0, found.controls or 0
+            shown.append(found)
+            continue
+        counts = [found.cases, found.controls, found.pairs]
+        if found.cluster_no:  # what lies outside the clusters follows from the study's totals
+            counts += [cases_left - (found.cases or 0), controls_left - (found.controls or 0)]
+        if hides_all or audience.is_small(*counts) or found.detail == "overlapping":
+            found = found.without_figures()
+        elif found.cluster_no:
+            cases_left, controls_left = cases_left - (found.cases or 0), controls_left - (found.controls or 0)
+        if not (found.hidden and found.kind == "candidate"):  # a rule that asks for four cases would tell the count
+            shown.append(replace(found, name=None))
+    given = {found.p_value for found in shown if found.decides}
+    return [
+        found.without_figures() if found.kind == "verdict" and found.p_value not in given else found for found in shown
+    ]

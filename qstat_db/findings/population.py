@@ -1,0 +1,55 @@
+"""Whom a run counted, and under which null hypothesis."""
+
+import math
+from dataclasses import replace
+
+from qstat_db.database.neighbours import Scope
+from qstat_db.database.server import one
+from qstat_db.findings.finding import Finding, Findings
+from qstat_db.findings.source import Source
+from qstat_db.prose import count, p_text
+
+_PRESENT = f"""
+select count(*) as people, count(*) filter (where is_case) as cases from qstat_data.visible_subject
+where revision_id = %(revision_id)s
+    and subject_no in (select owner_no from qstat_data.stays({Scope.ARGUMENTS}) where not is_focus)
+"""
+
+
+def derive(source: Source) -> Finding:
+    facts, scope = source.revision.description, source.scope
+    if source.population == "areas":
+        return Finding("population", detail="areas", cases=facts["cases"], areas=facts["areas"], tests=facts["periods"])
+    if scope.axis != "calendar" or scope.from_date or scope.to_date:
+        facts = one(source.connection, _PRESENT, vars(scope))._asdict()
+    found = Finding("population", detail=source.population, cases=facts["cases"])
+    return found if scope.cases_only else replace(found, people=facts["people"])
+
+
+def sentences(findings: Findings) -> list[str]:
+    lines, audience, asked = [], findings.audience, findings.asked
+    for found in findings.of("population"):
+        who = audience.count(found.cases or 0, "event" if found.detail == "events" else "case")
+        if found.areas:
+            who += f" in {count(found.areas, 'area')} and {count(found.tests or 1, 'period')}"
+        if found.controls is not None:
+            who += f" and {audience.count(found.controls, 'control')}"
+        lines.append(f"{who}, counted during their exposure traces." if asked.get("exposure") else f"{who}.")
+        if found.controls is not None:
+            risk = "risk as the weights give it" if asked["weights"] else "equal risk"
+            if asked["adjust_for"]:
+                risk = f"risk explained by {', '.join(asked['adjust_for'])}"
+            lines.append(f"Null hypothesis: {risk}{' within matched sets' if asked['matched'] else ''}.")
+    return lines
+
+
+def odds_ratios(source: Source) -> list[str]:
+    """For analysts alone: a term may name a level that two people have."""
+    lines = []
+    for row in source.rows("model_term", "term_no") if source.population == "everyone" else ():
+        if not row["term"].startswith("("):
+            margin = 1.96 * row["standard_error"]
+            ratio, low, high = (math.exp(min(row["estimate"] + shift, 700)) for shift in (0, -margin, margin))
+            interval = f"95% interval {low:.3g} to {high:.3g}"
+            lines.append(f"  {row['term']}: odds ratio {ratio:.3g} ({interval}), {p_text(row['p_value'])}.")
+    return lines

@@ -1,0 +1,90 @@
+"""What was repaired in a study's data, and what in them could mislead an analysis."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from qstat_db.cautions import Caution, Wording
+from qstat_db.studies.options import StudyOptions
+
+_COVERAGE_Z = 3.3  # three comparisons: about 3 studies in 1,000 are warned by chance
+
+_ROWS = "{source:text An input}: {rows:count row}"
+_REPAIRS = {
+    "partial": Wording(
+        "partial_dates",
+        "note",
+        f"{_ROWS} dated only to the month or year; each such date counts as its {{day:setting}} day{{ends:setting}}.",
+    ),
+    "unplaced": Wording("unplaced_rows", "note", f"{_ROWS} without coordinates left out."),
+    "trimmed": Wording("trimmed_rows", "note", f"{_ROWS} shortened where a later address overlaps."),
+    "covered": Wording("covered_rows", "note", f"{_ROWS} left out as duplicates, or as wholly covered by others."),
+    "cases_lost": Wording("cases_lost", "note", "{rows:count case} left out for having no address with coordinates."),
+    "controls_lost": Wording(
+        "controls_lost", "note", "{rows:count control} left out for having no address with coordinates."
+    ),
+}
+LIKE_DEGREES = Wording(
+    "like_degrees",
+    "note",
+    "The coordinates look like degrees, but without an SRID they count as planar, which distorts distances. "
+    "If they are longitude and latitude, pass --srid 4326.",
+)
+AT_ORIGIN = Wording(
+    "at_origin",
+    "serious",
+    "{rows:count address} at 0, 0, where geocoders put what they cannot place. Blank such coordinates and pass "
+    "--missing-places drop.",
+)
+NO_CONTROLS = Wording(
+    "no_controls",
+    "note",
+    "The study has no controls: `run vesta` and `run interaction` apply, `run q` and `run scan` do not.",
+)
+COVERAGE = Wording(
+    "coverage",
+    "serious",
+    "Coverage differs between cases and controls: cases' records {verb:setting} {days:statistic ,.0f} days "
+    "{way:setting} on average. That alone can look like clustering. Cut controls' histories as their cases' are cut, "
+    "or use --from and --to.",
+)
+NOT_REFRESHED = Wording(
+    "not_refreshed",
+    "note",
+    "Only the study's owner or an administrator may read its tables afresh, so this is their last snapshot.",
+)
+
+
+def of_the_data(facts: Mapping[str, Any], kind: str, srid: int, geographic: bool) -> Iterator[Caution]:
+    if facts["like_degrees"] and not srid:
+        yield LIKE_DEGREES()
+    if facts["at_origin"] and geographic:
+        yield AT_ORIGIN(rows=facts["at_origin"])
+    if kind == "histories" and not facts["controls"]:
+        yield NO_CONTROLS()
+    elif kind == "histories" and (gap := coverage_gap(facts)):
+        yield gap
+
+
+def coverage_gap(facts: Mapping[str, Any]) -> Caution | None:
+    """How cases' records differ from controls' by more than chance allows, if they do."""
+    if min(facts["cases"], facts["controls"]) < 10:
+        return None
+    for measure, verb, more, less in (
+        ("days", "are", "longer", "shorter"),
+        ("end_day", "end", "later", "earlier"),
+        ("first_day", "start", "later", "earlier"),
+    ):
+        (cases, spread), (controls, other_spread) = (facts["coverage"][side][measure] for side in ("cases", "controls"))
+        error = math.sqrt(spread / facts["cases"] + other_spread / facts["controls"])
+        if abs(cases - controls) > _COVERAGE_Z * error + 1e-6:
+            return COVERAGE(verb=verb, days=round(abs(cases - controls)), way=more if cases > controls else less)
+    return None
+
+
+def of_the_repairs(repairs: Sequence[Any], labels: Mapping[str, str], options: StudyOptions) -> Iterator[Caution]:
+    ends = "; an inclusive end covers the whole month or year" if options.inclusive_end else ""
+    for repair in repairs:
+        source = {"source": labels[repair.source]} if repair.source else {}
+        dates = {"day": options.partial_dates, "ends": ends} if repair.kind == "partial" else {}
+        yield _REPAIRS[repair.kind](rows=repair.rows, **source, **dates)

@@ -1,0 +1,71 @@
+-- Whether a table or view could show one account more than another.
+
+create or replace function qstat_data.dependence(relation regclass, attacher name, out on_session text, out on_role text)
+language sql stable set search_path = pg_catalog, pg_temp as $$
+    with recursive reached (relid) as (
+        select relation::oid
+        union
+        select next.relid from reached join pg_class on oid = relid, lateral (
+            select refobjid from pg_depend
+            where refclassid = 'pg_class'::regclass and (classid, objid) in (
+                select tableoid, oid from pg_rewrite where ev_class = reached.relid and relkind = 'v'
+                union all
+                select tableoid, oid from pg_policy where polrelid = reached.relid and relrowsecurity
+            )
+            union all
+            select inhrelid from pg_inherits where inhparent = reached.relid
+        ) as next (relid)
+    ),
+    part as (select pg_class.*, oid::regclass::text as name from pg_class join reached on oid = relid),
+    -- pg_depend leaves out built-in functions, so they are read from the stored parse trees.
+    expression (name, tree, text) as (
+        select name, ev_action::text, pg_get_viewdef(part.oid)
+        from part join pg_rewrite on ev_class = part.oid where relkind = 'v'
+        union all
+        select name, polqual::text, pg_get_expr(polqual, polrelid)
+        from part join pg_policy on polrelid = part.oid where relrowsecurity
+    ),
+    called as (
+        select pg_proc.*, pronamespace = 'pg_catalog'::regnamespace as is_built_in
+        from pg_proc where oid in (
+            select (regexp_matches(tree, ':(?:funcid|opfuncid|aggfnoid|winfnoid) ([0-9]+)', 'g'))[1]::oid from expression
+        )
+    )
+    select
+        (
+            select 'the session''s user in ' || name from expression where text ~ '\m(SESSION|SYSTEM)_USER\M'
+            union all
+            select 'the function ' || oid::regproc from called
+            where case
+                when is_built_in then
+                    proname ~ '^(current_setting|session_user|system_user|inet_|pg_(?!has_role))|_to_xml'
+                    or provolatile = 'v' and proname !~ '^(random|clock_timestamp|gen_random_uuid)$'
+                else provolatile <> 'i' or pg_has_role(attacher, proowner, 'usage')
+            end
+            union all
+            -- A type's own casts and checks are functions too.
+            select 'the type ' || oid::regtype from pg_type
+            where pg_has_role(attacher, typowner, 'usage') and oid in (
+                select atttypid from pg_attribute where attrelid in (select oid from part)
+                union all
+                select (regexp_matches(tree, ':resulttype ([0-9]+)', 'g'))[1]::oid from expression
+            )
+            limit 1
+        ),
+        (
+            select 'row-level security on ' || name from part where relrowsecurity
+            union all
+            select 'the rights of whoever reads ' || name from part
+            where relkind = 'f' or (
+                select option_value::boolean from pg_options_to_table(reloptions) where option_name = 'security_invoker'
+            )
+            union all
+            select 'the current role in ' || name from expression where text ~ '\m(CURRENT_USER|CURRENT_ROLE|USER)\M'
+            union all
+            select 'the function ' || oid::regproc from called
+            where is_built_in and proname ~ '^(current_user|getpgusername|pg_has_role|row_security_active|has_.*)$'
+            limit 1
+        )
+$$;
+comment on function qstat_data.dependence is
+'Why the rows may differ by session, which SET ROLE cannot mend; and why by role, which it can. Null if they cannot.';

@@ -1,0 +1,104 @@
+"""What each release stored opens whole, and what it made public is still there."""
+
+import json
+import lzma
+import subprocess
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+import qstat_db
+from qstat_db.database.binaries import find_binaries
+from tests.conftest import as_account, new_database
+from tests.released import record
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/public.json"))
+
+
+@pytest.fixture(scope="module", params=RELEASES, ids=lambda folder: folder.name)
+def release(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def public(release):
+    return json.loads((release / "public.json").read_text())
+
+
+@contextmanager
+def restored(cluster, release):
+    with new_database(cluster) as url:
+        dump = lzma.decompress((release / "database.sql.xz").read_bytes())
+        psql = [find_binaries() / "psql", url, "-Xq", "-v", "ON_ERROR_STOP=1"]
+        subprocess.run(psql, input=dump + b"\nanalyze;", check=True, capture_output=True)
+        assert qstat_db.connect(url).upgrade() == "old"
+        yield url
+
+
+@pytest.fixture(scope="module")
+def url(cluster, template, release):
+    """For the tests that only read."""
+    with restored(cluster, release) as upgraded:
+        yield upgraded
+
+
+def test_every_command_flag_verb_and_argument_is_still_there(public):
+    assert set(public["flags"]) - set(record.flags()) == set()
+    names = record.python_names()
+    assert {name: names[name][: len(released)] for name, released in public["python"].items()} == public["python"]
+
+
+def test_views_keep_their_columns_and_readers_and_functions_their_signatures(db, public):
+    views = {row["view"]: row for row in db.sql(record.VIEWS)}
+    for name, released in public["views"].items():
+        assert views[name]["columns"][: len(released["columns"])] == released["columns"]
+        assert views[name]["for_readers"] == released["for_readers"]
+    assert set(public["functions"]) <= {row["signature"] for row in db.sql(record.FUNCTIONS)}
+
+
+def test_every_stored_row_and_a_users_view_survive_the_upgrade(url, public):
+    owner = qstat_db.connect(url)
+    stored = {name: view for name, view in public["views"].items() if name not in ("installation", "parameter")}
+    found = {name: record.contents(owner, f"qstat.{name}", view["columns"]) for name, view in stored.items()}
+    assert found == {name: view["contents"] for name, view in stored.items()}
+    assert record.contents(owner, "public.hot", ["subject_id", "period", "geom", "summary", "q"]) == public["hot"]
+
+
+def test_the_upgrade_takes_people_out_of_the_planners_statistics(url):
+    kept = qstat_db.connect(url).sql("select pg_stats::text as text from pg_stats where schemaname = 'qstat_data'")
+    assert len(kept) > 20
+    assert [
+        row for row in kept if "patient-" in row["text"] or "clinic-of" in row["text"] or "0101000" in row["text"]
+    ] == []
+
+
+def test_old_runs_show_export_and_report_and_stay_safe_in_public(qstat, url, tmp_path):
+    analyst, reader = (qstat_db.connect(as_account(url, login)) for login in ("an_analyst", "a_reader"))
+    runs = [run for run in analyst.runs() if run.status == "done"]
+    assert {run.analysis for run in runs} == {"q", "scan", "vesta", "interaction", "model-scan", "power"}
+    for run in runs:
+        assert f"Verdict: {run.verdict}" in qstat("show", run.run_id, "--db", url).stdout
+        assert run.rows("finding")[0]["kind"] == "verdict"
+        assert analyst.export(run, output=tmp_path / str(run.run_id))
+        full = analyst.report(run, output=tmp_path / "full.html").read_text()
+        page = reader.report(run.run_id, output=tmp_path / "public.html", public=True).read_text()
+        told = page + str(reader.show(run.run_id))
+        assert ("clinic-of-three" in full) == (run.study == "events")
+        assert [secret for secret in ("clinic-of-three", "smoker[", "2001-03-17", "1 case ") if secret in told] == []
+
+
+def test_old_schedules_queued_runs_and_studies_go_on(cluster, template, release):
+    with restored(cluster, release) as url:
+        owner, analyst = qstat_db.connect(url), qstat_db.connect(as_account(url, "an_analyst"))
+        assert owner.schedule_tick("nightly").outcome == "unchanged"
+        owner.sql("update home set x = x + 1 where id = 'patient-60'")
+        assert [alert["status"] for alert in owner.schedule_tick("nightly").alerts] == ["continuing"]
+        owner.worker(until_idle=True)
+        assert {run.status for run in owner.runs()} == {"done"}
+        assert [(study["private"], study["owner"]) for study in analyst.studies()] == [(False, "an_analyst")] * 4
+        for old in analyst.runs()[:7]:
+            again = analyst.run(old.analysis, old.study, **old.parameters)
+            for view in old.views:
+                before, after = ([row | {"run_id": 0, "fid": 0} for row in run.rows(view)] for run in (old, again))
+                assert sorted(map(str, after)) == sorted(map(str, before))
