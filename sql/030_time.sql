@@ -101,6 +101,7 @@ from qstat_data.latest
 cross join
     lateral (  -- noqa: ST05
         select own.* from qstat_data.traces(latest.revision_id, 'calendar', null, null) as own
+        order by own.subject_no
         offset 0  -- so that one revision is read, and not all
     ) as trace
 inner join qstat_data.subject

@@ -313,11 +313,13 @@ cross join
 inner join qstat_data.subject as neighbour
     on revision.revision_id = neighbour.revision_id and spell.subject_no = neighbour.subject_no
 where
-    not pack.is_focus and neighbour_set.set_id in (
-        select distinct on (twin.revision_id, twin.axis, twin.cases_only, twin.period, twin.k) twin.set_id
-        from qstat_data.neighbour_set as twin
-        where twin.ready
-        order by twin.revision_id, twin.axis, twin.cases_only, twin.period, twin.k, twin.built_by
+    not pack.is_focus and neighbour_set.ready and not exists (
+        select 1 from qstat_data.neighbour_set as twin
+        where
+            twin.ready and twin.built_by < neighbour_set.built_by
+            and twin.revision_id = neighbour_set.revision_id and twin.axis = neighbour_set.axis
+            and twin.cases_only = neighbour_set.cases_only and twin.period = neighbour_set.period
+            and twin.k = neighbour_set.k
     );
 comment on view qstat.neighbour_spell is
 'The neighbours that runs have stored. One pair''s time together may come as several abutting spells.';

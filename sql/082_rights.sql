@@ -1,6 +1,8 @@
 -- Whether a table or view could show one account more than another.
 
-create or replace function qstat_data.dependence(relation regclass, attacher name, out on_session text, out on_role text)
+create or replace function qstat_data.dependence(
+    relation regclass, attacher name, out on_session text, out on_role text
+)
 language sql stable set search_path = pg_catalog, pg_temp as $$
     with recursive reached (relid) as (
         select relation::oid

@@ -143,4 +143,5 @@ begin
     from pg_temp.typed_place join pg_temp.owner using (id)
     where source <> 'foci' and not is_focus;
 end $$;
-comment on function qstat_data.store_histories is 'Numbers subjects by lot, and copies the checked rows to the new revision.';
+comment on function qstat_data.store_histories is
+'Numbers subjects by lot, and copies the checked rows to the new revision.';
