@@ -1,5 +1,6 @@
 """Numbers and periods as they read in a sentence."""
 
+import math
 from collections.abc import Sequence
 from datetime import timedelta
 
@@ -33,6 +34,10 @@ def duration(days: int) -> str:
 
 def period_text(axis: str, first: int, end: int) -> str:
     """A half-open period in words, naming its last day."""
+    if axis == "calendar" and end - first == 1:
+        return f"on {FIRST_DATE + timedelta(int(first))}"
+    if axis in ("age", "before-diagnosis") and end - first == 1:
+        return f"at age {first / 365.25:.1f}" if axis == "age" else f"{first / 365.25:.1f} years before diagnosis"
     if axis == "calendar":
         return f"from {FIRST_DATE + timedelta(int(first))} to {FIRST_DATE + timedelta(int(end) - 1)}"
     if axis == "period":
@@ -40,3 +45,14 @@ def period_text(axis: str, first: int, end: int) -> str:
     if axis == "age":
         return f"from age {first / 365.25:.1f} to {end / 365.25:.1f}"
     return f"from {end / 365.25:.1f} to {first / 365.25:.1f} years before diagnosis"
+
+
+def ratio_text(ratio: float | None, low: float | None, high: float | None) -> str:
+    """An odds ratio with its 95% interval."""
+    if ratio is None:
+        return "not estimable"
+    if low is None or high is None:
+        return "unbounded" if math.isinf(ratio) else f"{ratio:.3g}"
+    if math.isinf(high):
+        return f"{'unbounded' if math.isinf(ratio) else f'{ratio:.3g}'} (at least {low:.3g}, with 95% confidence)"
+    return f"{ratio:.3g} (95% interval {low:.3g} to {high:.3g})"

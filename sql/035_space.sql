@@ -51,3 +51,29 @@ language sql immutable parallel safe set search_path from current as $$
 $$;
 comment on function qstat_data.circle is
 'A polygon just wide enough to hold the circle. Across the date line it runs past 180 degrees, in one piece.';
+
+create or replace function qstat_data.steps_per_unit(revision int) returns float8
+language sql stable parallel safe set search_path from current as $$
+    with coordinate (value) as materialized (
+        select unnest(array[st_x(geom), st_y(geom)])
+        from (
+            select geom from qstat_data.visible_residence where revision_id = $1
+            union all
+            select geom from qstat_data.visible_focus_site where revision_id = $1
+        ) as place
+    )
+    select steps
+    from qstat_data.visible_revision, unnest('{1, 10, 100, 1e3, 1e4, 1e5, 1e6}'::float8[]) as steps
+    where revision_id = $1 and not geographic and not exists (
+        select from coordinate where abs(value * steps - round(value * steps)) > 1e-14 * abs(value * steps)
+    )
+    limit 1
+$$;
+comment on function qstat_data.steps_per_unit is
+'The least power of ten that makes a planar revision''s coordinates whole, or null. Whole numbers square exactly, so '
+'distances that are equal on paper then tie, in metres as in decimal kilometres.';
+
+create or replace function qstat_data.in_steps(coordinate float8, steps float8) returns float8
+language sql immutable parallel safe
+return coalesce(round(coordinate * steps), coordinate);
+comment on function qstat_data.in_steps is 'A coordinate as a whole number of steps, if there are any.';

@@ -114,6 +114,7 @@ create or replace function qstat_data.index_stays(wanted qstat_data.neighbour_se
 language plpgsql set search_path from current as $$
 declare
     on_sphere boolean := (select geographic from qstat_data.visible_revision where revision_id = wanted.revision_id);
+    steps float8 := qstat_data.steps_per_unit(wanted.revision_id);
     east float8 := 0;
     north float8 := 0;
 begin
@@ -122,7 +123,7 @@ begin
         is_focus, owner_no, place_no, first_day, end_day, x, y, z,
         ntile(chunks) over nearby - 1 as chunk
     from qstat_data.stays(wanted.revision_id, wanted.axis, wanted.cases_only, wanted.period),
-        qstat_data.position(st_x(geom), st_y(geom), on_sphere)
+        qstat_data.position(qstat_data.in_steps(st_x(geom), steps), qstat_data.in_steps(st_y(geom), steps), on_sphere)
     window nearby as (order by geom, is_focus, place_no);  -- geometry sorts along a Hilbert curve
     create index on pg_temp.stay (chunk);
 
@@ -265,11 +266,12 @@ begin
     update qstat_data.neighbour_set set used_at = now()
     where set_id = (
         select min(set_id) from qstat_data.visible_neighbour_set
-        where (revision_id, axis, cases_only, period, k) = ($1, $2, $3, $4, $5) and ready and built_by in (me, '')
+        where (revision_id, axis, cases_only, period, k) = ($1, $2, $3, $4, $5) and ready and exact_ties
+            and built_by in (me, '')
     )
     returning set_id, ready into set_id, ready;
     if not found then
-        delete from qstat_data.neighbour_set  -- left by a killed run
+        delete from qstat_data.neighbour_set  -- left by a killed run, or by a release with inexact ties
         where (revision_id, axis, cases_only, period, k, built_by) = ($1, $2, $3, $4, $5, me);
         insert into qstat_data.neighbour_set (revision_id, axis, cases_only, period, k, built_by)
         values ($1, $2, $3, $4, $5, me) returning set_id, ready into set_id, ready;
@@ -330,6 +332,7 @@ language plpgsql stable parallel safe set search_path from current as $$
 declare
     revision qstat_data.revision;
     me int;
+    steps float8;
 begin
     select * into revision from qstat_data.visible_revision where revision_id = qstat_data.latest_revision(study);
     select subject_no into me from qstat_data.visible_subject as subject
@@ -337,16 +340,21 @@ begin
     if me is null then
         raise exception 'Study % has no subject %', quote_literal(study), quote_literal(subject_id);
     end if;
+    steps := qstat_data.steps_per_unit(revision.revision_id);
     return query
     with present as (
         select subject_no, residence.geom, x, y, z
         from qstat_data.visible_residence as residence,
-            qstat_data.position(st_x(residence.geom), st_y(residence.geom), revision.geographic)
+            qstat_data.position(
+                qstat_data.in_steps(st_x(residence.geom), steps), qstat_data.in_steps(st_y(residence.geom), steps),
+                revision.geographic
+            )
         where revision_id = revision.revision_id and period @> on_date
     )
     select
         (row_number() over (order by square, other.subject_no))::int,
-        subject.subject_id, subject.is_case, qstat_data.distance(square, revision.geographic), other.geom
+        subject.subject_id, subject.is_case, qstat_data.distance(square, revision.geographic) / coalesce(steps, 1),
+        other.geom
     from present as here
     join present as other on other.subject_no <> me
     join qstat_data.visible_subject as subject

@@ -8,7 +8,8 @@ select
     subject.subject_id as member_id,
     subject.is_case,
     residence.geom,
-    null::geometry as shape
+    null::geometry as shape,
+    member.probability
 from qstat_data.cluster_member as member
 inner join qstat_data.visible_run as run on member.run_id = run.run_id
 inner join qstat_data.residence on run.revision_id = residence.revision_id and member.place_no = residence.place_no
@@ -22,7 +23,8 @@ select
     area.area_id as member_id,
     null as is_case,
     area.centre as geom,
-    area.shape
+    area.shape,
+    member.probability
 from qstat_data.cluster_member as member
 inner join qstat_data.visible_run as run on member.run_id = run.run_id
 inner join qstat_data.area on run.revision_id = area.revision_id and member.place_no = area.area_no;
@@ -89,19 +91,35 @@ select
     cluster.k,
     cluster.radius,
     cluster.centre_x,
-    cluster.centre_y
+    cluster.centre_y,
+    case when run.axis = 'calendar' then date '1800-01-01' + cluster.peak_day end as peak_date,
+    qstat_data.dates(run.axis, cluster.likely_first_day, cluster.likely_end_day) as likely_period,
+    cluster.odds_ratio,
+    cluster.odds_ratio_low,
+    cluster.odds_ratio_high,
+    cluster.relative_risk,
+    case when run.axis <> 'calendar' then cluster.peak_day end as peak_day,
+    case
+        when cluster.likely_first_day is not null
+            then qstat_data.days(run.axis, cluster.likely_first_day, cluster.likely_end_day)
+    end as likely_days,
+    cluster.span_days
 from qstat_data.cluster
 inner join qstat_data.visible_run as run on cluster.run_id = run.run_id;
-comment on view qstat.cluster is 'Where and when. Cluster 1 is the strongest.';
+comment on view qstat.cluster is
+'Where and when. Cluster 1 is the strongest. A scan''s counts hold in the `span_days` around `peak_date`, and its '
+'`risk` is no relative risk: use `odds_ratio`. An unbounded estimate is Infinity.';
 
 create or replace view qstat.cluster_member as
 select distinct
     run_id,
     cluster_no,
     member_id,
-    is_case
+    is_case,
+    probability
 from qstat_data.member_place;
-comment on view qstat.cluster_member is 'The people or areas in each cluster.';
+comment on view qstat.cluster_member is
+'The people or areas in each cluster. Under --method average, `probability` is each one''s chance of belonging.';
 
 create or replace view qstat.cluster_summary as
 select
@@ -117,7 +135,13 @@ select
     cluster.risk,
     cluster.p_value,
     cluster.p_adjusted,
-    cluster.k
+    cluster.k,
+    qstat_data.shown_period(cluster.likely_period) as likely_period,
+    cluster.odds_ratio,
+    cluster.odds_ratio_low,
+    cluster.odds_ratio_high,
+    cluster.relative_risk,
+    qstat_data.shown_days(cluster.likely_days) as likely_days
 from qstat.cluster
 inner join qstat_data.cluster as stored on cluster.run_id = stored.run_id and cluster.cluster_no = stored.cluster_no;
 comment on view qstat.cluster_summary is

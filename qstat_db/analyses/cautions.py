@@ -1,6 +1,8 @@
 """The cautions that several analyses raise as they read a study."""
 
-from qstat_db.cautions import Wording
+from collections.abc import Iterator
+
+from qstat_db.cautions import Caution, Wording
 
 ABSENT = Wording("absent", "note", "{subjects:count subject} left out for having no address in the period.")
 MATCHING_IGNORED = Wording(
@@ -14,3 +16,48 @@ IMPOSSIBLE_WEIGHTS = Wording(
     "serious",
     "The weights rule out what was observed for {people:count person}: cases of weight 0 or controls of weight 1.",
 )
+COVARIATES_MISSING = Wording(
+    "covariates_missing", "note", "A covariate is missing for {people:count person}, whose labels never change."
+)
+COVERAGE_IGNORED = Wording(
+    "coverage_ignored",
+    "serious",
+    "This run ignores that the records differ in the time that they cover, which fakes {what:setting} or hides it. "
+    "Run it again with --coverage adjust.",
+)
+GEOCODING = Wording(
+    "geocoding",
+    "serious",
+    "{group:setting} share their points with others more often than chance explains, as when their addresses were "
+    "geocoded less exactly. That alone can look like clustering. Geocode cases and controls alike.",
+)
+HOUSEHOLDS = Wording(
+    "households",
+    "serious",
+    "Many people share a home, and those who do are alike in being cases. Relatives who share a risk look like a "
+    "cluster. Add a `household` column to the details, or name yours with --household.",
+)
+HOUSEHOLDS_SPLIT = Wording(
+    "households_split",
+    "serious",
+    "With matched sets or weights, labels cannot move as whole households, so the p-values may be too small. "
+    "Keep one member of each household.",
+)
+UNEQUAL_RECORDS = Wording(
+    "unequal_records",
+    "serious",
+    "Cases have {what:setting} than controls, so they have more chances to have lived in any one place. That alone "
+    "can make a finding here. {remedy:setting}",
+)
+_REPEATS = "{cases:count case} with the same point and day of diagnosis as another"
+DUPLICATES = Wording(
+    "duplicates",
+    "serious",
+    f"{_REPEATS}. One case that is registered twice can make a test fire. Remove the duplicates.",
+)
+COINCIDENCES = Wording("coincidences", "note", f"{_REPEATS}, about as many as shared points explain.")
+
+
+def of_duplicates(repeats: int, unlikely: bool) -> Iterator[Caution]:
+    if repeats:
+        yield (DUPLICATES if unlikely else COINCIDENCES)(cases=repeats)

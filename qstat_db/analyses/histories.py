@@ -31,6 +31,7 @@ class Located(Stays):
     """Stays in order of owner, with their Cartesian positions."""
 
     position: Floats
+    stored: Ints  # each stay's own place_no
     place_of: Ints  # from a stored place_no to `place`
 
     def while_active(self, traces: Periods | None) -> "Located":
@@ -39,7 +40,8 @@ class Located(Stays):
             return self
         first, end = np.maximum(self.first, traces.first[self.owner]), np.minimum(self.end, traces.end[self.owner])
         kept = first < end
-        return Located(first[kept], end[kept], self.owner[kept], self.place[kept], self.position[kept], self.place_of)
+        owner, place, stored = (column[kept] for column in (self.owner, self.place, self.stored))
+        return Located(first[kept], end[kept], owner, place, self.position[kept], stored, self.place_of)
 
 
 @dataclass(frozen=True)
@@ -72,8 +74,8 @@ class Histories:
         if (absent := everyone - len(subjects)) and scope.axis != "event":
             context.cautions.append(ABSENT(subjects=absent))
         owner, *rest = (column[~is_focus] for column in columns)
-        homes = _located(subjects.index(owner), *rest)
-        return cls(context, scope, subjects, homes, _located(*(column[is_focus] for column in columns)))
+        homes = located(subjects.index(owner), *rest)
+        return cls(context, scope, subjects, homes, located(*(column[is_focus] for column in columns)))
 
     @property
     def focus_count(self) -> int:
@@ -104,7 +106,7 @@ class Histories:
                 self.subjects.values(column, f"{remedy} Fill it in, or pass --{column.replace('_', '-')}.")
         query = f"select * from {_TRACES} order by subject_no"
         number, first, end = read_columns(
-            self.context.connection, query, self._timing(parameters), n="i4", a="i4", b="i4"
+            self.context.connection, query, self.timing(parameters), n="i4", a="i4", b="i4"
         )
         ours = np.searchsorted(number, self.subjects.numbers)
         traces = Periods(first[ours], end[ours])
@@ -117,9 +119,28 @@ class Histories:
         query = f"select * from {_SLICES} order by first_day"
         columns = dict.fromkeys(("first", "end", "people", "cases"), "i4")
         with closing(self.context.server.connect()) as connection:
-            return Slices(*read_columns(connection, query, self._timing(parameters), **columns))
+            return Slices(*read_columns(connection, query, self.timing(parameters), **columns))
 
-    def _timing(self, parameters: CaseControlParameters) -> dict[str, object]:
+    def emissions(self) -> Floats:
+        """By the place_no of each focus site; all 1 if the study gives none."""
+        query = "select emission from qstat_data.visible_focus_site where revision_id = %s order by place_no"
+        emissions = np.array(
+            [row[0] for row in self.context.connection.execute(query, [self.scope.revision_id])], float
+        )
+        if np.isnan(emissions).all():
+            return np.ones(len(emissions))
+        if np.isnan(emissions).any():
+            raise QstatError("Some focus sites have an emission and others none. Fill in the column, or remove it.")
+        return emissions
+
+    def close_pairs(self, reach: float, most: int) -> tuple[Ints, Ints, Floats]:
+        """Up to `most` pairs of people within reach of each other, and their distances."""
+        query = f"select * from qstat_data.close_pairs({Scope.ARGUMENTS}, %(reach)s, %(most)s)"
+        values = vars(self.scope) | {"reach": reach, "most": most}
+        i, j, apart = read_columns(self.context.connection, query, values, i="i4", j="i4", apart="f8")
+        return self.subjects.index(i), self.subjects.index(j), apart
+
+    def timing(self, parameters: CaseControlParameters) -> dict[str, object]:
         given = {
             "exposure": parameters.exposure,
             "latency": parameters.latency,
@@ -142,7 +163,7 @@ def read_case_control(context: Context, parameters: CaseControlParameters) -> Hi
     return histories
 
 
-def _located(owner: Ints, place: Ints, first: Ints, end: Ints, *xyz: Floats) -> Located:
+def located(owner: Ints, place: Ints, first: Ints, end: Ints, *xyz: Floats) -> Located:
     order = np.lexsort((place, *xyz, owner))
     owner, place, position = owner[order], place[order], np.column_stack(xyz)[order]
     moved = np.ones(len(owner), np.bool_)
@@ -150,4 +171,4 @@ def _located(owner: Ints, place: Ints, first: Ints, end: Ints, *xyz: Floats) -> 
     shared = place[moved][np.cumsum(moved) - 1]
     place_of = np.zeros(place.max(initial=0) + 1, np.int32)
     place_of[place] = shared
-    return Located(first[order], end[order], owner, shared, position, place_of)
+    return Located(first[order], end[order], owner, shared, position, place, place_of)

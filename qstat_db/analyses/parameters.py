@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 from qstat_db import limits
 from qstat_db.errors import ParameterError
@@ -61,6 +62,15 @@ class CaseControlParameters(RunParameters):
     )
     adjust_for: tuple[str, ...] = option((), "text", "Covariates from which a logistic regression gives the weights.")
     categorical: tuple[str, ...] = option((), "text", "Those of the covariates whose numbers are only codes.")
+    missing_covariates: str = option(
+        "refuse",
+        "choice",
+        "drop: people who lack a covariate keep their labels, and test nothing.",
+        choices=("refuse", "drop"),
+    )
+    household: str | None = option(
+        None, "text", "The column that names each person's household, or none; by default `household`, if there is one."
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -72,6 +82,11 @@ class CaseControlParameters(RunParameters):
             raise ParameterError("--weight-scheme sequential needs --weights or --adjust-for, and excludes --matched.")
         if stray := [name for name in self.categorical if name not in self.adjust_for]:
             raise ParameterError(f"--categorical {stray[0]} must also be named in --adjust-for.")
+
+
+def coverage_option() -> Any:
+    help = "adjust allows for records of unequal length; ignore gives the published test."
+    return option("adjust", "choice", help, choices=("adjust", "ignore"))
 
 
 def check_grid(cells: int, permutations: int) -> None:

@@ -19,6 +19,7 @@ _SPLIT = {
     "period": {"start_date": "lower(period)", "end_date": "upper(period)"},
     "days": {"first_day": "lower(days)", "end_day": "upper(days)"},
 }
+_AS_TEXT = ("fields", "likely_period", "likely_days")
 
 
 def export(connection: Connection, run: Run, output: Path, view: str | None) -> list[Path]:
@@ -66,7 +67,7 @@ def _plain_columns(run: Run, columns: list[str]) -> dict[str, str]:
         if name in _SPLIT and "period" in columns:
             plain |= _SPLIT[name] if either or on_calendar == (name == "period") else {}
         elif name not in ("geom", "fid"):
-            plain[name] = f'"{name}"::text' if name == "fields" else f'"{name}"'
+            plain[name] = f'"{name}"::text' if name in _AS_TEXT else f'"{name}"'
     return plain
 
 
@@ -79,8 +80,10 @@ def _stream(connection: Connection, run: Run, view: str, selected: str) -> Itera
 
 def _write_csv(connection: Connection, run: Run, view: str, columns: list[str], path: Path) -> None:
     plain = _plain_columns(run, columns)
-    if "geom" in columns:
-        plain |= {"wkt": "st_astext(geom)"} if view == "cluster" else {"x": "st_x(geom)", "y": "st_y(geom)"}
+    if view == "cluster":  # the outline keeps its place, and later columns follow it
+        plain = _plain_columns(run, columns[: columns.index("centre_y") + 1]) | {"wkt": "st_astext(geom)"} | plain
+    elif "geom" in columns:
+        plain |= {"x": "st_x(geom)", "y": "st_y(geom)"}
     write_csv(path, chain([list(plain)], _stream(connection, run, view, ", ".join(plain.values()))))
 
 

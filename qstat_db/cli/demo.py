@@ -26,7 +26,7 @@ def demo(output: str) -> None:
         study = opened.sql(_NAME)[0]["name"]
         opened.simulate(study, people=1500, years=20, moves=2, cluster=80, cluster_share=0.9, case_share=0.4)
         found = opened.run("q", study, seed=1)
-        scan = opened.run("scan", study, seed=1, max_share=0.1)
+        scan = opened.run("scan", study, seed=1, max_share=0.1, method="average")
     show_run(found)
     say("")
     show_run(scan)

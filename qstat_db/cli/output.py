@@ -42,7 +42,8 @@ def warn(warnings: Iterable[str] | None) -> None:
 
 
 def show_json(value: Any) -> None:
-    click.echo(json.dumps(value, indent=2, default=lambda odd: odd.isoformat() if isinstance(odd, date) else str(odd)))
+    text = json.dumps(value, default=lambda odd: odd.isoformat() if isinstance(odd, date) else str(odd))
+    click.echo(json.dumps(json.loads(text, parse_constant=str), indent=2))  # JSON has no Infinity, so it is text
 
 
 def show_table(names: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

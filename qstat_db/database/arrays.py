@@ -1,5 +1,6 @@
 """NumPy columns in and out of tables, in PostgreSQL's binary format."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -53,7 +54,8 @@ def write_records(connection: Connection, table: str, records: list[dict[str, An
     """Append a few rows of any types. Keys that are no columns of the table are passed over."""
     names = sql.SQL(", ").join(map(sql.Identifier, _declared_types(connection, table)))
     query = sql.SQL("insert into {0} ({1}) select {1} from jsonb_populate_recordset(null::{0}, %s)")
-    connection.execute(query.format(sql.Identifier("qstat_data", table), names), [Jsonb(records)])
+    plain = [{name: "Infinity" if value == math.inf else value for name, value in row.items()} for row in records]
+    connection.execute(query.format(sql.Identifier("qstat_data", table), names), [Jsonb(plain)])
 
 
 def _declared_types(connection: Connection, table: str) -> dict[str, str]:

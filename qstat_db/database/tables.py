@@ -123,7 +123,7 @@ _neighbours = table(
     "neighbour_set",
     columns(INT, key="set_id revision_id", setting="k"),
     columns(TEXT, setting="axis", name="built_by"),
-    columns(FLAG, setting="cases_only ready"),
+    columns(FLAG, setting="cases_only ready exact_ties"),
     columns(DATES, setting="period"),
     columns(MOMENT, setting="used_at"),
 )
@@ -174,14 +174,19 @@ view("model_term", _term)
 _cluster = results(
     "cluster",
     columns(INT, key="cluster_no k centre_no", date="first_day end_day", count="size"),
+    columns(INT, date="peak_day likely_first_day likely_end_day", setting="span_days"),
+    columns(FLOAT, statistic="odds_ratio odds_ratio_low odds_ratio_high relative_risk"),
     columns(FLOAT, count="observed", statistic="expected statistic risk", place="radius centre_x centre_y"),
     columns(TEXT, setting="axis"),
     columns(SHAPE, place="geom"),
     p_values(),
 )
-view("cluster", _cluster)
-view("cluster_summary", _cluster, period="period days")
-view("cluster_member", results("cluster_member", columns(INT, key="cluster_no", home="place_no")), id="member_id")
+view("cluster", _cluster, date="peak_date likely_period likely_days")
+view("cluster_summary", _cluster, period="period days likely_period likely_days")
+_member = results(
+    "cluster_member", columns(INT, key="cluster_no", home="place_no"), columns(FLOAT, statistic="probability")
+)
+view("cluster_member", _member, id="member_id")
 
 _schedule = table(
     "schedule",

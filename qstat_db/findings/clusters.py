@@ -1,11 +1,13 @@
 """Clusters as findings, in words, and as a section of the report."""
 
+import math
 from collections.abc import Iterator
 
 from qstat_db.findings.finding import Finding, Findings
-from qstat_db.findings.parts import HIDDEN, Columns, Section, Table
+from qstat_db.findings.parts import HIDDEN, Columns, Row, Section, Table
 from qstat_db.findings.source import ROWS_SHOWN, Source
-from qstat_db.prose import count
+from qstat_db.limits import FIRST_DATE
+from qstat_db.prose import count, ratio_text
 
 EDGES = "The outline and the dates are those of the strongest window. The true edges may lie well inside or outside it."
 TOLD = 5
@@ -13,7 +15,7 @@ TOLD = 5
 
 def derive(source: Source) -> Iterator[Finding]:
     """Those without a p-value are only candidates."""
-    for row in source.rows("cluster_summary", "cluster_no"):
+    for row in source.rows("cluster", "cluster_no"):
         tested, of_areas = row["p_adjusted"] is not None, source.population == "areas"
         yield Finding(
             "cluster" if tested else "candidate",
@@ -30,9 +32,22 @@ def derive(source: Source) -> Iterator[Finding]:
             statistic=row["statistic"],
             observed=row["observed"],
             expected=row["expected"],
-            effect=row["risk"],
+            effect=_effect(row) if of_areas else row["odds_ratio"],
+            effect_low=row["odds_ratio_low"],
+            effect_high=row["odds_ratio_high"],
             **source.days(row),
         )
+        if (span := row["span_days"]) is not None:  # the days on which the counts hold
+            peak = (row["peak_date"] - FIRST_DATE).days if row["peak_date"] else row["peak_day"]
+            first = max(peak - span // 2, 0)
+            yield Finding("peak", cluster_no=row["cluster_no"], first_day=first, end_day=peak - span // 2 + span)
+        if likely := source.days({"period": row["likely_period"], "days": row["likely_days"]}):
+            yield Finding("likely period", cluster_no=row["cluster_no"], **likely)
+
+
+def _effect(row: Row) -> float:
+    """The first release stored an infinite coefficient as a little over 30."""
+    return math.exp(row["risk"]) if row["risk"] < 30 else math.inf
 
 
 def headline(findings: Findings) -> str:
@@ -51,20 +66,36 @@ def details(findings: Findings, tried: str) -> list[str]:
 
 
 def _told(findings: Findings, cluster: Finding) -> str:
-    counts = "its counts are small and so are hidden"
+    counts, effect = "its counts are small and so are hidden", ""
     if cluster.cases is not None:
         among = (
             f"in {count(cluster.areas, 'area')}" if cluster.areas else f"among {count(cluster.people or 0, 'person')}"
         )
         counts = f"{count(cluster.cases, 'case')} {among}, where {cluster.expected:,.1f} were expected"
-    return f"{', '.join(filter(None, [counts, findings.when(cluster)]))} ({cluster.p})."
+    if cluster.effect is not None:
+        effect = f" {effect_name(findings)} {ratio_text(cluster.effect, cluster.effect_low, cluster.effect_high)}."
+    told = f"{', '.join(filter(None, [counts, _peak(findings, cluster)]))} ({cluster.p}).{effect}"
+    if cluster.significant and _peak(findings, cluster) != findings.when(cluster):
+        for likely in findings.of("likely period", cluster_no=cluster.cluster_no):
+            return f"{told} Its date most likely lies {findings.when(likely)} (95%)."
+        return f"{told} The circle stays raised {findings.when(cluster)}, if only because the same people stay."
+    return told
+
+
+def _peak(findings: Findings, cluster: Finding) -> str:
+    """When the counts hold."""
+    return findings.when((findings.of("peak", cluster_no=cluster.cluster_no) or [cluster])[0])
+
+
+def effect_name(findings: Findings) -> str:
+    return "Odds ratio" if findings.asked.get("family", "binomial") == "binomial" else "Relative risk"
 
 
 def table(findings: Findings, kind: str, columns: Columns) -> Table:
     """`columns` name fields of the findings, or `when`."""
     rows = [
         {name: HIDDEN if found.hidden and value is None else value for name, value in vars(found).items()}
-        | {"when": findings.when(found)}
+        | {"when": _peak(findings, found)}
         for found in findings.of(kind)[:ROWS_SHOWN]
     ]
     return Table.of(rows, columns)

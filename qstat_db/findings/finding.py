@@ -102,7 +102,9 @@ def _masked(every: list[Finding], audience: Audience) -> list[Finding]:
             shown.append(found)
             continue
         counts = [found.cases, found.controls, found.pairs]
-        if found.cluster_no:  # what lies outside the clusters follows from the study's totals
+        if (
+            found.cluster_no and found.cases is not None
+        ):  # what lies outside the clusters follows from the study's totals
             counts += [cases_left - (found.cases or 0), controls_left - (found.controls or 0)]
         if hides_all or audience.is_small(*counts) or found.detail == "overlapping":
             found = found.without_figures()

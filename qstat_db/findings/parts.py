@@ -1,6 +1,7 @@
 """What a page is made of. All text here is plain: the template escapes it."""
 
 import html
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -53,6 +54,8 @@ class Account:
 
 
 def cell(value: object) -> str:
+    if value == math.inf:
+        return "unbounded"
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
     return "" if value is None else f"{value:,}" if isinstance(value, int) else str(value)

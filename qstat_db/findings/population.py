@@ -7,7 +7,7 @@ from qstat_db.database.neighbours import Scope
 from qstat_db.database.server import one
 from qstat_db.findings.finding import Finding, Findings
 from qstat_db.findings.source import Source
-from qstat_db.prose import count, p_text
+from qstat_db.prose import count, p_text, ratio_text
 
 _PRESENT = f"""
 select count(*) as people, count(*) filter (where is_case) as cases from qstat_data.visible_subject
@@ -50,6 +50,5 @@ def odds_ratios(source: Source) -> list[str]:
         if not row["term"].startswith("("):
             margin = 1.96 * row["standard_error"]
             ratio, low, high = (math.exp(min(row["estimate"] + shift, 700)) for shift in (0, -margin, margin))
-            interval = f"95% interval {low:.3g} to {high:.3g}"
-            lines.append(f"  {row['term']}: odds ratio {ratio:.3g} ({interval}), {p_text(row['p_value'])}.")
+            lines.append(f"  {row['term']}: odds ratio {ratio_text(ratio, low, high)}, {p_text(row['p_value'])}.")
     return lines

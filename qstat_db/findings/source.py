@@ -85,7 +85,10 @@ class Source:
 
     def totals(self, view: str, aggregates: str, **equal: object) -> Row:
         """For deriving findings, without fetching every row. `{alpha}` stands for the run's."""
-        return self._read(view, aggregates.format(alpha=self.alpha), "1", None, **equal)[0]
+        return self.aggregated(view, aggregates, "1", **equal)[0]
+
+    def aggregated(self, view: str, aggregates: str, order: str, **equal: object) -> list[Row]:
+        return self._read(view, aggregates.format(alpha=self.alpha), order, None, **equal)
 
     def ranked(self, view: str, excess: str, name: str) -> list[Row]:
         """The strongest rows. In public their names give way to their ranks."""

@@ -71,7 +71,7 @@ class QStatsStudy:
             scheme = "sequential" if use_weights else None
             run = database.run(
                 "q", name, k=k, alpha=alpha, permutations=shuffles, seed=seed, weight_scheme=scheme,
-                correction="none", cluster_subject_p=0, **needs,
+                correction="none", cluster_subject_p=0, coverage="ignore", household="none", **needs,
             )  # fmt: skip
             for warning in run.warnings or ():
                 print(f"Warning: {warning}", file=sys.stderr)

@@ -6,6 +6,13 @@ from qstat_db import limits
 from qstat_db.errors import ParameterError
 from qstat_db.options import Options, option
 
+# In the order in which they are applied: who is a case, where people live, and then what is recorded.
+FLAW_NAMES = (
+    *("households", "frequency-matched", "controls-elsewhere", "cases-move-more", "growing-suburb", "duplicates"),
+    *("late-entry", "emigration", "controls-start-later", "controls-end-early", "cases-end-at-diagnosis"),
+    *("controls-dated-at-end", "controls-geocoded-worse", "early-years-geocoded-worse", "missing-covariates"),
+)
+
 
 @dataclass(frozen=True)
 class SimulationOptions(Options):
@@ -53,6 +60,7 @@ class SimulationOptions(Options):
         minimum=0,
         maximum=1,
     )
+    flaw: tuple[str, ...] = option((), "choice", "A flaw of real records; repeat for several.", choices=FLAW_NAMES)
     degrees: bool = option(False, "flag", "Write longitude and latitude instead of metres.")
     seed: int = option(1, "integer", "The same seed gives the same study.", minimum=0)
 
@@ -61,6 +69,8 @@ class SimulationOptions(Options):
             raise ParameterError("--cluster and --exposed may take in at most half of --people.")
         if self.exposed and (self.case_share < 1 or self.exposed_latency + 365 > 0.75 * 365 * self.years):
             raise ParameterError("--exposed needs --case-share 1, and enough --years for --exposed-latency.")
+        if self.flaw and self.model != "histories":
+            raise ParameterError("--flaw needs --model histories.")
         if 0 < self.source_size < 0.1:
             raise ParameterError("--source-size must be 0 or at least 0.1.")
         if self.people * (1 + self.moves) > limits.RESIDENCES:

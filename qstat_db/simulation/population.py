@@ -3,7 +3,7 @@
 People live in towns of very unequal size, and move mostly within their town.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,12 @@ class Population:
     end: NDArray[np.int64]
     town: NDArray[np.int64]
     point: NDArray[np.float64]
+    centres: NDArray[np.float64]  # of the towns
+
+    def select(self, rows: NDArray[np.int64]) -> "Population":
+        return replace(
+            self, **{name: getattr(self, name)[rows] for name in ("person", "first", "end", "town", "point")}
+        )
 
     @property
     def first_homes(self) -> NDArray[np.int64]:
@@ -52,4 +58,4 @@ def populate(rng: np.random.Generator, options: SimulationOptions) -> Population
     new_town = np.roll(is_last, 1) | (rng.random(len(person)) < _CHANGES_TOWN)
     town = rng.choice(len(centres), new_town.sum(), p=share)[np.cumsum(new_town) - 1]
     spread = (800 + 20_000 * np.sqrt(share))[town] * (rng.random(len(town)) >= options.shared_share)
-    return Population(days, person, first, end, town, rng.normal(centres[town], spread[:, None]).round(2))
+    return Population(days, person, first, end, town, rng.normal(centres[town], spread[:, None]).round(2), centres)

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from qstat_db.errors import QstatError
 from qstat_db.simulation.events import SIDE, separate_sources
-from qstat_db.simulation.options import SimulationOptions
+from qstat_db.simulation.flaws import FLAWS, Records
+from qstat_db.simulation.options import FLAW_NAMES, SimulationOptions
 from qstat_db.simulation.population import EXTENT, Population, populate
 
 START = np.datetime64("1971-01-01")
@@ -72,7 +73,9 @@ def simulate(options: SimulationOptions) -> dict[str, Columns]:
     weight[planted] = options.cluster_share
     is_case = risks.fall_ill(rng, weight)
     diagnosed = days - rng.integers(days // 10, days // 4, options.people)
-    if options.case_share == 1:  # case-only tests need diagnoses that spread over years
+    if (
+        options.case_share == 1 or options.flaw
+    ):  # case-only tests and records that end need diagnoses that spread over years
         diagnosed = rng.integers(int(0.6 * days), int(0.9 * days), options.people)
     if options.exposed:
         onset = int(0.75 * days)
@@ -82,8 +85,8 @@ def simulate(options: SimulationOptions) -> dict[str, Columns]:
     details = {
         "id": ids,
         "is_case": is_case.astype(int),
-        "diagnosis_date": START + diagnosed,
-        "birth_date": START + risks.born,
+        "diagnosis_date": diagnosed,
+        "birth_date": risks.born,
         "latency": np.full(options.people, days // 6),
         "exposure_duration": np.full(options.people, days // 3),
         "weight": risks.weight.round(6),
@@ -92,6 +95,12 @@ def simulate(options: SimulationOptions) -> dict[str, Columns]:
     }
     if risks.matched_set is not None:
         details["matched_set"] = risks.matched_set
+    records = Records(rng, population, details)
+    for name in sorted(options.flaw, key=FLAW_NAMES.index):
+        FLAWS[name](records)
+    population, details = records.homes, records.details
+    details |= {name: START + details[name] for name in ("diagnosis_date", "birth_date")}
+    details |= {name: np.where(blank, "", details[name]) for name, blank in records.blank.items()}
     files: dict[str, Columns] = {
         "details": details,
         "histories": _places(ids[population.person], population.first, population.end, population.point, options),

@@ -4,20 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qstat_db.statistics.kernel import Floats, Ints, Labels, kernel
+from qstat_db.statistics.kernel import Flags, Floats, Labels, Numbers, kernel
 
 
 @dataclass(frozen=True)
 class Family:
     """Statistics by labellings. `tested` is 1 where the statistic is one of that labelling's tests."""
 
-    values: Ints
+    values: Numbers
     tested: Labels | None = None
 
-    def count_above(self, critical: Ints) -> Ints:
+    def above(self, critical: Numbers) -> Flags:
         above = self.values > critical[:, None]
-        counts: Ints = (above if self.tested is None else above & self.tested.view(np.bool_)).sum(axis=0)
-        return counts
+        return above if self.tested is None else above & self.tested.view(np.bool_)
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ class Scale:
     def of(cls, mean: Floats, variance: Floats) -> "Scale":
         return cls(mean, np.divide(1, np.sqrt(variance), out=np.zeros_like(variance), where=variance > 0))
 
-    def z(self, values: Ints | Floats) -> Floats:
+    def z(self, values: Numbers) -> Floats:
         return (values - self.mean[:, None]) * self.per_deviation[:, None]
 
     def largest(self, family: Family) -> Floats:
@@ -40,7 +39,7 @@ class Scale:
 
 
 @kernel
-def _largest_z(values: Ints, tested: Labels, mean: Floats, per_deviation: Floats) -> Floats:
+def _largest_z(values: Numbers, tested: Labels, mean: Floats, per_deviation: Floats) -> Floats:
     largest = np.full(values.shape[1], -np.inf)
     everyone = np.ones(values.shape[1], np.uint8)
     for n in range(len(values)):

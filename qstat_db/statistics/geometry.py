@@ -40,3 +40,8 @@ def distances_from(point: Floats, x: Floats, y: Floats, z: Floats, on_sphere: bo
 def axes(position: Floats) -> tuple[Floats, Floats, Floats]:
     x, y, z = np.ascontiguousarray(position.T)
     return x, y, z
+
+
+def rounding_error(position: Floats) -> float:
+    """Distances that are equal on paper differ by less than this, whatever the unit and however far off the origin."""
+    return 2e-14 * float(np.abs(position).max(initial=0))

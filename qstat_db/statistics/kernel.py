@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 Ints = NDArray[np.signedinteger[Any]]
 Floats = NDArray[np.float64]
+Numbers = NDArray[Any]  # whole, or of either precision
 Flags = NDArray[np.bool_]
 # People by permutations, 1 for a case: inner loops run across permutations, and so vectorise.
 Labels = NDArray[np.uint8]

@@ -39,14 +39,14 @@ class Fit:
         return np.array([math.erfc(abs(z) / math.sqrt(2)) for z in self.estimates / self.standard_errors])
 
 
-def logistic(design: Floats, is_case: Flags) -> Fit:
+def logistic(design: Floats, is_case: Flags, offset: Floats | float = 0.0) -> Fit:
     """The first column of `design` is the intercept."""
     # Centring keeps covariates such as a year of birth well conditioned.
     centre = np.concatenate([[0], design.mean(axis=0)[1:]])
     centred = design - centre
 
     def model(beta: Floats) -> tuple[float, Floats, Floats]:
-        linear = centred @ beta
+        linear = centred @ beta + offset
         chances = np.exp(-np.logaddexp(0, -linear))
         likelihood = float(linear[is_case].sum() - np.logaddexp(0, linear).sum())
         return likelihood, chances, centred.T @ (centred * (chances * (1 - chances))[:, None])
@@ -57,7 +57,7 @@ def logistic(design: Floats, is_case: Flags) -> Fit:
     return Fit(back @ beta, np.sqrt(np.diag(back @ covariance @ back.T)), chances)
 
 
-def conditional_logistic(design: Floats, is_case: Flags, sets: Ints) -> Fit:
+def conditional_logistic(design: Floats, is_case: Flags, sets: Ints, offset: Floats | float = 0.0) -> Fit:
     """For sets with one case each. `chances` then holds weights with the fitted odds ratios."""
 
     def set_means(weights: Floats, values: Floats) -> Floats:
@@ -66,7 +66,7 @@ def conditional_logistic(design: Floats, is_case: Flags, sets: Ints) -> Fit:
     centred = design - set_means(1 / np.bincount(sets)[sets], design)
 
     def model(beta: Floats) -> tuple[float, Floats, Floats]:
-        linear = np.clip(centred @ beta, -300, 300)
+        linear = np.clip(centred @ beta + offset, -300, 300)
         chances = np.exp(linear) / np.bincount(sets, np.exp(linear))[sets]
         residual = centred - set_means(chances, centred)
         return float(np.log(chances[is_case]).sum()), chances, residual.T @ (residual * chances[:, None])

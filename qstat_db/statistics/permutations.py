@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qstat_db.statistics.kernel import Floats
+from qstat_db.statistics.kernel import Floats, Ints
 
 BLOCK = 256
 
@@ -99,14 +99,17 @@ def _graded(rank: NDArray[Any], excess: Floats, spread: Floats) -> Floats:
     return graded
 
 
-def dealt_out(rng: np.random.Generator, people: int, width: int) -> NDArray[np.int32]:
-    """Permutations by people: whose time each person gets."""
+def dealt_out(rng: np.random.Generator, people: int, width: int, within: Ints | None = None) -> NDArray[np.int32]:
+    """Permutations by people: whose time each person gets. `within` numbers the groups that times may not leave."""
     dealt = np.tile(np.arange(people, dtype=np.int32), (width, 1))
-    return rng.permuted(dealt, axis=1, out=dealt)
+    if within is None:
+        return rng.permuted(dealt, axis=1, out=dealt)
+    dealt[:, np.argsort(within, kind="stable")] = np.argsort(within + rng.random((width, people)), axis=1)
+    return dealt
 
 
-def dealt_block(people: int, seed: int, permutations: int, block: int) -> NDArray[np.int32]:
-    return dealt_out(stream(seed, Purpose.PERMUTATION, block), people, block_width(permutations, block))
+def dealt_block(people: int, seed: int, permutations: int, block: int, within: Ints | None = None) -> NDArray[np.int32]:
+    return dealt_out(stream(seed, Purpose.PERMUTATION, block), people, block_width(permutations, block), within)
 
 
 def enumerated(people: int, block: int) -> NDArray[np.int32]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qstat_db.errors import ParameterError
-from qstat_db.statistics.kernel import Floats, Ints, Labels
+from qstat_db.statistics.kernel import Flags, Floats, Ints, Labels
 from qstat_db.statistics.nulls import Null
 from qstat_db.statistics.spells import Stays
 
@@ -22,14 +22,16 @@ class Planting:
     days: int | None = None
     day: int | None = None
 
-    def labels(self, rng: np.random.Generator, null: Null, homes: Stays, position: Floats, replicates: int) -> Labels:
-        """Null labellings in which each planted person is a case with chance `share`."""
-        labels = null.labels(rng, replicates)
-        strata = null.strata
-        for column in labels.T if self.size else ():
+    def labels(
+        self, rng: np.random.Generator, null: Null, homes: Stays, position: Floats, replicates: int
+    ) -> tuple[Labels, Flags]:
+        """Null labellings in which each planted person is a case with chance `share`; and who was planted in each."""
+        labels, strata = null.labels(rng, replicates), null.strata
+        is_planted = np.zeros(labels.shape, np.bool_)
+        for n, column in enumerate(labels.T if self.size else ()):
             planted = neighbours_at(rng, homes, position, self.size, self.day, self.days or 1)
-            free = np.ones(len(column), np.bool_)
-            free[planted] = False
+            is_planted[planted, n] = True
+            free = ~is_planted[:, n]
             for person in planted[column[planted] != (rng.random(len(planted)) < self.share)]:
                 stratum = strata.of[person]
                 peers = strata.members[strata.starts[stratum] : strata.starts[stratum + 1]]
@@ -37,7 +39,7 @@ class Planting:
                 if len(peers):
                     other = rng.choice(peers)
                     column[person], column[other] = column[other], column[person]
-        return labels
+        return labels, is_planted
 
     def dealt_times(self, rng: np.random.Generator, times: Ints, homes: Stays, position: Floats, lag: int) -> Ints:
         """For each person, whose time they get: at random, but close together for the planted.
@@ -57,6 +59,11 @@ class Planting:
             others = np.setdiff1d(np.arange(len(times)), planted)
             dealt[planted], dealt[others] = rng.permutation(dealt[closest]), rng.permutation(np.delete(dealt, closest))
         return dealt
+
+
+def lies_on(members: Ints, is_planted: Flags) -> bool:
+    """Whether a window and the planted cluster share at least half of the smaller of the two."""
+    return bool(len(members) and 2 * is_planted[members].sum() >= min(len(members), is_planted.sum()))
 
 
 def neighbours_at(

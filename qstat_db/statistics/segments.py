@@ -22,6 +22,7 @@ class Stretches(Stays):
     """Runs of days with one value of the statistic and one p-value."""
 
     q: Ints
+    able: Ints  # on its first day
     p: Floats
 
 
@@ -70,9 +71,8 @@ class Segments(Stays):
         same &= (self.q[1:] == self.q[:-1]) & (p[1:] == p[:-1])
         opens, closes = np.ones((2, len(p)), np.bool_)
         opens[1:] = closes[:-1] = ~same
-        return Stretches(
-            self.first[opens], self.end[closes], self.owner[opens], self.place[opens], self.q[opens], p[opens]
-        )
+        owner, place, q, able = (column[opens] for column in (self.owner, self.place, self.q, self.able))
+        return Stretches(self.first[opens], self.end[closes], owner, place, q, able, p[opens])
 
 
 @kernel

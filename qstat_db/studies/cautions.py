@@ -43,10 +43,9 @@ NO_CONTROLS = Wording(
 )
 COVERAGE = Wording(
     "coverage",
-    "serious",
+    "note",
     "Coverage differs between cases and controls: cases' records {verb:setting} {days:statistic ,.0f} days "
-    "{way:setting} on average. That alone can look like clustering. Cut controls' histories as their cases' are cut, "
-    "or use --from and --to.",
+    "{way:setting} on average. `q` and `scan` allow for that by default.",
 )
 NOT_REFRESHED = Wording(
     "not_refreshed",

@@ -49,15 +49,20 @@ class Subjects:
         query = "select covariates from qstat_data.visible_subject where revision_id = %s limit 1"
         return list(one(self.connection, query, [self.revision_id]).covariates or ())
 
-    def covariate(self, name: str) -> list[str]:
-        expression = sql.SQL("covariates ->> {}").format(name)
-        return self._values(expression, name, "Fill in the values, or leave these people or this covariate out.")
+    def has(self, column: str) -> bool:
+        """Whether anyone has a value."""
+        query = sql.SQL("select from qstat_data.visible_subject where revision_id = %s and {} is not null limit 1")
+        return bool(self.connection.execute(query.format(sql.Identifier(column)), [self.revision_id]).rowcount)
 
-    def _values(self, expression: sql.Composable, name: str, remedy: str) -> list[Any]:
+    def covariate(self, name: str, *, may_lack: bool = False) -> list[str | None]:
+        remedy = "Fill in the values, leave this covariate out, or pass --missing-covariates drop."
+        return self._values(sql.SQL("covariates ->> {}").format(name), name, None if may_lack else remedy)
+
+    def _values(self, expression: sql.Composable, name: str, remedy: str | None) -> list[Any]:
         query = sql.SQL("select subject_no, subject_id, {} from qstat_data.visible_subject where revision_id = {}")
         everyone = {row[0]: row[1:] for row in self.connection.execute(query.format(expression, self.revision_id))}
         rows = [everyone[number] for number in self.numbers.tolist()]
-        if lacking := sorted(row[0] for row in rows if row[1] is None):
+        if remedy is not None and (lacking := sorted(row[0] for row in rows if row[1] is None)):
             raise QstatError(f"{name} is missing for {count(len(lacking), 'subject')}: {some(lacking)}. {remedy}")
         return [row[1] for row in rows]
 

@@ -18,6 +18,12 @@ NO_HOME_AT_DIAGNOSIS = Wording(
 )
 NO_SPREAD = Wording("no_spread", "serious", "All events are {where:setting}, so they can show no interaction.")
 SAME_DAY = Wording("same_day", "note", "{events:count event} on the same day as another; a hash of the ID orders them.")
+POPULATION_SHIFT = Wording(
+    "population_shift",
+    "serious",
+    "The places of the cases drift over the years, as they do where a suburb grows or a district empties. That "
+    "alone makes these tests fire. Pass --permute-within, with blocks in which the population changes little.",
+)
 MANTEL_LEFT_OUT = Wording(
     "mantel_left_out",
     "note",
@@ -32,7 +38,7 @@ def derive(source: Source) -> Iterator[Finding]:
         if own := [row for row in rows if row["test"] == name]:
             best = own[0]
             setting = f" with k = {best['k']}" if best["k"] else ""
-            if best["days"] is not None:
+            if name == "knox":
                 setting = f" within {best['distance']:.6g} and {count(best['days'], 'day')}"
             tests.append(
                 Finding(
@@ -48,14 +54,18 @@ def derive(source: Source) -> Iterator[Finding]:
                 )
             )
     yield from tests
-    # One verdict for several tests must pay for all of them.
+    # One verdict for several tests must pay for all of them. Mantel's own depends on the unit, so it gives way.
+    if any(row["test"] == "mantel_scaled" for row in rows):
+        tests = [test for test in tests if test.detail != TITLES["mantel"]]
     strongest = min(tests, key=lambda test: test.p_value or 1)
     p = min(1, (strongest.p_value or 1) * len(tests))
     yield replace(strongest, kind="space-time interaction", p_value=p, decides=True, tests=len(tests))
 
 
 def headline(findings: Findings) -> str:
-    if not findings.verdict.significant and findings.of("test", significant=True):
+    (together,), tests = findings.of("space-time interaction"), findings.of("test", significant=True)
+    gave_way = TITLES["mantel"] if together.tests != len(findings.of("test")) else None
+    if not together.significant and any(test.detail != gave_way for test in tests):
         return "The tests disagree, and together they fall short of showing that cases cluster in space and time."
     how = "more" if findings.verdict.significant else "no more"
     return f"Cases who lived close together were diagnosed close together {how} often than chance explains."
@@ -64,9 +74,10 @@ def headline(findings: Findings) -> str:
 def details(findings: Findings) -> list[str]:
     tests, events = findings.of("test"), findings.of("population")[0].cases or 0
     exact = events <= MOST_ENUMERATED and math.factorial(events) <= findings.asked["permutations"]
+    exact &= not findings.asked.get("permute_within")
     lines = ["Each test, with every permutation enumerated:" if exact else "Each test:"]
     for test in tests:
-        if test.p_single is None:
+        if test.p_single is None or test.expected is None:
             lines.append(f"  {test.detail}: {test.p}.")
         else:
             allowing = f", {test.p_value:.3g} allowing for {test.tests} settings" if test.tests != 1 else ""
@@ -75,7 +86,9 @@ def details(findings: Findings) -> list[str]:
                 f"({p_text(test.p_single)}{allowing})."
             )
     if len(tests) > 1 and findings.verdict.p_value is not None:
-        lines.append(f"Allowing for all {len(tests)} tests, {findings.verdict.p}.")
+        counted = findings.of("space-time interaction")[0].tests
+        which = "all the tests" if counted == len(tests) else "all but Mantel's own, which depends on the unit"
+        lines.append(f"Allowing for {which}, {findings.verdict.p}.")
     if findings.verdict.significant:
         lines.append("A population that grew faster in some places than in others has the same effect.")
     return lines

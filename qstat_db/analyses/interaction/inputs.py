@@ -10,13 +10,13 @@ from qstat_db.analyses.interaction.statistics import knox
 from qstat_db.analyses.interaction.statistics.directed_path import DirectedPath
 from qstat_db.analyses.interaction.statistics.events import Events, Test
 from qstat_db.analyses.interaction.statistics.jacquez import Jacquez
-from qstat_db.analyses.interaction.statistics.mantel import Mantel
+from qstat_db.analyses.interaction.statistics.mantel import Mantel, ScaledMantel
 from qstat_db.analyses.job import Context
 from qstat_db.database.arrays import read_columns
 from qstat_db.database.neighbours import Scope
 from qstat_db.database.server import one
 from qstat_db.errors import QstatError
-from qstat_db.statistics.geometry import over_ground
+from qstat_db.statistics.geometry import over_ground, rounding_error
 from qstat_db.studies.subjects import require_column
 
 FEWEST_EVENTS = 3
@@ -50,11 +50,6 @@ def read_events(context: Context, parameters: InteractionParameters) -> tuple[Ev
     number, day, lot = read_columns(connection, _TIMES, [scope.revision_id], number="i4", day="i4", lot="i4")
     ours = np.searchsorted(number, subjects.numbers)
     events = Events(histories.homes.position, day[ours], lot[ours], context.revision.geographic)
-    for values, where in ((events.day, "on one day"), (events.position, "at one point")):
-        if not np.ptp(values, axis=0).any():
-            context.cautions.append(findings.NO_SPREAD(where=where))
-    if tied := len(events) - len(np.unique(events.day)):
-        context.cautions.append(findings.SAME_DAY(events=tied))
     return events, histories
 
 
@@ -70,7 +65,8 @@ def build_tests(events: Events, histories: Histories, parameters: InteractionPar
             nearest = histories.spells(max(parameters.k))[0].neighbour.reshape(len(events), -1)
             tests.append(Jacquez.of(events, nearest, tuple(sorted(parameters.k))))
         elif len(events) <= limits.MANTEL_EVENTS:
-            tests.append(Mantel(events, parameters.distance_offset, parameters.days_offset))
+            offsets = (parameters.distance_offset, parameters.days_offset)
+            tests.append(Mantel(events, *offsets) if name == "mantel" else ScaledMantel.of(events))
         elif parameters.test:
             raise QstatError(
                 f"Mantel's test visits every pair, and is limited to {limits.MANTEL_EVENTS:,} events. "
@@ -85,16 +81,13 @@ def _knox(events: Events, histories: Histories, parameters: InteractionParameter
     reach = max(parameters.distance, default=None)
     if reach is None:
         reach = _holding_at_least(events, knox.wanted_pairs(events, parameters.days))
-    query = f"select * from qstat_data.close_pairs({Scope.ARGUMENTS}, %(reach)s, %(most)s)"
-    values = vars(histories.scope) | {"reach": reach * (1 + 1e-9), "most": limits.CLOSE_PAIRS + 1}
-    i, j, apart = read_columns(histories.context.connection, query, values, i="i4", j="i4", apart="f8")
+    i, j, apart = histories.close_pairs(reach * (1 + 1e-9) + rounding_error(events.position), limits.CLOSE_PAIRS + 1)
     if len(apart) > limits.CLOSE_PAIRS:
         raise QstatError(
             f"More than {limits.CLOSE_PAIRS:,} pairs of events lie within {reach:g} of each other. "
             "Give Knox's test a smaller --distance, or choose the others with --test."
         )
-    index = histories.subjects.index
-    return knox.Knox.of(events, index(i), index(j), apart, parameters.distance, parameters.days)
+    return knox.Knox.of(events, i, j, apart, parameters.distance, parameters.days)
 
 
 def _holding_at_least(events: Events, pairs: int) -> float:

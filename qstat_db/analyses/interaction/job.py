@@ -1,22 +1,47 @@
 """`run interaction` from inputs to result rows."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from qstat_db.analyses.cautions import of_duplicates
+from qstat_db.analyses.histories import Histories
+from qstat_db.analyses.interaction import findings
 from qstat_db.analyses.interaction.inputs import build_tests, read_events
 from qstat_db.analyses.interaction.parameters import MOST_ENUMERATED, InteractionParameters
+from qstat_db.analyses.interaction.statistics.drift import drift
 from qstat_db.analyses.interaction.statistics.events import Events, Test
 from qstat_db.analyses.job import Context, Rows
+from qstat_db.cautions import Caution
+from qstat_db.statistics.flaws import duplicates
 from qstat_db.statistics.kernel import Floats, Ints
-from qstat_db.statistics.permutations import Tally, block_count, dealt_block, enumerated, smallest_p, with_exact_ties
+from qstat_db.statistics.permutations import (
+    Purpose,
+    Tally,
+    block_count,
+    dealt_block,
+    dealt_out,
+    enumerated,
+    smallest_p,
+    stream,
+    with_exact_ties,
+)
+
+_DRIFT_Z = 2.5  # about 1 clean study in 100
+_FEWEST_FOR_DRIFT = 30
 
 
 def prepare(context: Context, parameters: InteractionParameters) -> "InteractionJob":
-    events, histories = read_events(context, parameters)
-    return InteractionJob(context, parameters, events, build_tests(events, histories, parameters))
+    return job_for(*read_events(context, parameters), parameters)
+
+
+def job_for(events: Events, histories: Histories, parameters: InteractionParameters) -> "InteractionJob":
+    job = InteractionJob(histories.context, parameters, events, build_tests(events, histories, parameters))
+    histories.context.cautions.extend(job.cautions())
+    return job
 
 
 @dataclass(frozen=True)
@@ -28,6 +53,8 @@ class InteractionJob:
 
     @property
     def is_exact(self) -> bool:
+        if self.parameters.permute_within:
+            return False
         return len(self.events) <= MOST_ENUMERATED and math.factorial(len(self.events)) <= self.parameters.permutations
 
     @property
@@ -38,6 +65,24 @@ class InteractionJob:
     def names(self) -> list[str]:
         return [name for test in self.tests for name in test.names]
 
+    @property
+    def within(self) -> Ints | None:
+        """Each event's block of time, counted from the first event."""
+        length = self.parameters.permute_within
+        return None if length is None else (self.events.day - self.events.day.min()) // length
+
+    def cautions(self) -> Iterator[Caution]:
+        events = self.events
+        for values, where in ((events.day, "on one day"), (events.position, "at one point")):
+            if not np.ptp(values, axis=0).any():
+                yield findings.NO_SPREAD(where=where)
+        if tied := len(events) - len(np.unique(events.day)):
+            yield findings.SAME_DAY(events=tied)
+        yield from of_duplicates(*duplicates(events.position, events.day))
+        pilot = dealt_out(stream(self.context.seed, Purpose.PILOT), len(events), 99, self.within)
+        if len(events) >= _FEWEST_FOR_DRIFT and drift(events, pilot) > _DRIFT_Z:
+            yield findings.POPULATION_SHIFT()
+
     def scores(self, dealt: Ints) -> Floats:
         return np.vstack([test.scores(dealt) for test in self.tests])
 
@@ -45,7 +90,7 @@ class InteractionJob:
         if self.is_exact:
             dealt = enumerated(len(self.events), number)
         else:
-            dealt = dealt_block(len(self.events), self.context.seed, self.parameters.permutations, number)
+            dealt = dealt_block(len(self.events), self.context.seed, self.parameters.permutations, number, self.within)
         return Tally(draws={"scores": self.scores(dealt)})
 
     def p_values(self, observed: Floats, null: Floats) -> tuple[Floats, Floats]:
@@ -64,6 +109,10 @@ class InteractionJob:
         for test in self.tests:
             own = slice(len(rows), len(rows) + len(test.names))
             rows += test.describe(observed[own, 0], null[own])
+        for row, drawn in zip(rows, null, strict=True) if self.within is not None else ():
+            # The formulas are for dates that may go anywhere.
+            expected = None if row["expected"] == 0 else abs(drawn.mean())
+            row |= {"expected": expected} | dict.fromkeys(("poisson_p_value", "variance", "skewness"))
         for row, name, p, p_adjusted in zip(rows, self.names, plain, adjusted, strict=True):
             row |= {"test": name, "events": len(self.events), "p_value": p, "p_adjusted": p_adjusted}
         return [("interaction_test", row) for row in rows]

@@ -6,8 +6,15 @@ from qstat_db import limits
 from qstat_db.analyses.parameters import RunParameters, check_grid
 from qstat_db.options import option
 
-TESTS = ("knox", "mantel", "dp", "jacquez")
-TITLES = {"knox": "Knox", "mantel": "Mantel", "mantel_r": "Mantel's r", "dp": "Directed path", "jacquez": "Jacquez"}
+TESTS = ("knox", "mantel", "mantel_scaled", "dp", "jacquez")
+TITLES = {
+    "knox": "Knox",
+    "mantel": "Mantel",
+    "mantel_r": "Mantel's r",
+    "mantel_scaled": "Scaled Mantel",
+    "dp": "Directed path",
+    "jacquez": "Jacquez",
+}
 MOST_ENUMERATED = 12  # events
 
 
@@ -25,6 +32,9 @@ class InteractionParameters(RunParameters):
     k: tuple[int, ...] = option((5,), "integer", "Jacquez: nearest neighbours.", minimum=1, maximum=limits.K)
     distance_offset: float = option(0.1, "number", "Mantel: added to every distance.", minimum=1e-12, maximum=1e10)
     days_offset: float = option(0.1, "number", "Mantel: added to every gap in days.", minimum=1e-12, maximum=1e10)
+    permute_within: int | None = option(
+        None, "duration", "Permute dates only within blocks so long, against a shifting population.", minimum=2
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -32,4 +42,4 @@ class InteractionParameters(RunParameters):
 
     def verdict_families(self, has_foci: bool) -> int:
         tests = self.test or TESTS
-        return len(tests) + ("mantel" in tests)
+        return len(tests) + ("mantel" in tests and "mantel_scaled" not in tests)

@@ -11,6 +11,7 @@ from qstat_db.analyses.model_scan.areas import Areas
 from qstat_db.analyses.model_scan.findings import NO_AREA_FITS
 from qstat_db.analyses.model_scan.parameters import ModelScanParameters
 from qstat_db.analyses.model_scan.statistics.baseline import Baseline, dean, has_phi
+from qstat_db.analyses.model_scan.statistics.likelihood import LARGEST_TERM
 from qstat_db.analyses.model_scan.statistics.windows import Found, Windows
 from qstat_db.errors import QstatError
 from qstat_db.statistics.kernel import Floats
@@ -82,7 +83,10 @@ class ModelScanJob:
                     "observed": self.baseline.counts.y[cells].sum(),
                     "expected": self.baseline.means[cells].sum(),
                     "statistic": found.llr[search],
-                    "risk": found.coefficient[search],
+                    "risk": (
+                        risk := found.coefficient[search] if found.coefficient[search] < LARGEST_TERM else math.inf
+                    ),
+                    "odds_ratio" if parameters.family == "binomial" else "relative_risk": math.exp(risk),
                     "p_value": p[search],
                     "p_adjusted": adjusted[search],
                 }

@@ -16,6 +16,7 @@ def derive(source: Source) -> Iterator[Finding]:
             people=row["cluster_size"] or None,
             tests=row["replicates"],
             passed=row["fired"],
+            statistic=row["located_rate"],
             effect=row["rate"],
             effect_low=row["rate_low"],
             effect_high=row["rate_high"],
@@ -54,4 +55,5 @@ def _too_many(findings: Findings, null: Finding) -> bool:
 
 
 def _rate(found: Finding) -> str:
-    return f"{found.effect:.0%} ({found.effect_low:.0%} to {found.effect_high:.0%})"
+    located = "" if found.statistic is None else f", and {found.statistic:.0%} on the planted cluster"
+    return f"{found.effect:.0%} ({found.effect_low:.0%} to {found.effect_high:.0%}){located}"

@@ -20,6 +20,7 @@ _REPLICATES_IN_A_BLOCK = 100
 
 # For each procedure, by its k (0 if it has none) and name: in which replicates it fired.
 Verdicts = dict[tuple[int, str], Flags]
+LOCATED = " located"  # after a procedure's name: those in which its finding also lay on the planted cluster
 
 
 class Trial(Protocol):
@@ -71,8 +72,12 @@ class PowerJob:
         rows: list[Rows] = []
         for key, fired in tally.sums.items():
             size, k, procedure = key.split(":")
+            if procedure.endswith(LOCATED):
+                continue
             low, high = interval(int(fired), replicates, self.parameters.permutations)
             where = {"analysis": self.parameters.analysis, "k": int(k) or None, "procedure": procedure}
             counts = {"cluster_size": int(size), "replicates": replicates, "fired": int(fired)}
+            if int(size) and key + LOCATED in tally.sums:
+                counts["located"] = int(tally.sums[key + LOCATED])
             rows.append(("power", where | counts | {"rate_low": low, "rate_high": high}))
         return rows

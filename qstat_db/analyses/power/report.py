@@ -16,7 +16,8 @@ def account(source: Source) -> Account:
     null = [row for row in rows if not row["cluster_size"]]
     sizes = {row["cluster_size"] for row in rows} - {0}
     ks = list(dict.fromkeys(row["k"] for row in rows))[:MOST_CHARTS]
-    columns = {"Procedure": "procedure", "k": "k", "People planted": "cluster_size", "Fired": lambda row: _rate(row)}
+    columns = {"Procedure": "procedure", "k": "k", "People planted": "cluster_size", "Fired": _rate}
+    columns["On the planted cluster"] = lambda row: None if row["located"] is None else f"{row['located_rate']:.0%}"
     return Account(
         "Power study",
         [

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 
-from qstat_db.cautions import Wording
+from qstat_db.analyses.cautions import COVERAGE_IGNORED
+from qstat_db.cautions import Caution, Wording
 from qstat_db.findings import clusters
 from qstat_db.findings.finding import Finding, Findings
 from qstat_db.findings.source import Source
 from qstat_db.prose import count, p_text
+from qstat_db.studies.cautions import coverage_gap
 
 SPARSE = Wording(
     "sparse_slices",
@@ -39,8 +41,8 @@ UNREACHABLE_RULE = Wording(
 _FAMILIES = {"subjects": "q_subject", "slices": "q_slice", "foci": "q_focus"}
 _PASSED = "count(*) filter (where p_adjusted <= {alpha}) as passed, min(p_adjusted) as p"
 _PASSING_TIME = (
-    "range_merge(range_agg(period) filter (where p_adjusted <= {alpha})) as period, "
-    "range_merge(range_agg(days) filter (where p_adjusted <= {alpha})) as days"
+    "unnest(range_agg(period) filter (where p_adjusted <= {alpha})) as period, "
+    "unnest(range_agg(days) filter (where p_adjusted <= {alpha})) as days"
 )
 _WORDS = {
     "Q": ("Overall", "other cases"),
@@ -51,7 +53,9 @@ _WORDS = {
 }
 
 
-def derive(source: Source) -> Iterator[Finding]:
+def derive(source: Source) -> Iterator[Finding | Caution]:
+    if source.asked.get("coverage", "ignore") == "ignore" and coverage_gap(source.revision.description):
+        yield COVERAGE_IGNORED(what="clustering")
     found = [finding for row in source.rows("q_global", "k") for finding in _of_one_k(source, row)]
     yield from found
     yield from clusters.derive(source)
@@ -83,11 +87,12 @@ def _of_one_k(source: Source, row: dict[str, float]) -> Iterator[Finding]:
     for counted in source.rows("q_set", "family desc", k=k):
         if (family := counted["family"]) in _FAMILIES:
             own = source.totals(_FAMILIES[family], _PASSED, k=k)
-            when = source.days(source.totals("q_slice", _PASSING_TIME, k=k)) if family == "slices" else {}
-            yield Finding("family", own["p"], detail=family, k=k, tests=counted["tests"], passed=own["passed"], **when)
+            yield Finding("family", own["p"], detail=family, k=k, tests=counted["tests"], passed=own["passed"])
             yield Finding(
                 "count", counted["p_value"], detail=family, k=k, tests=counted["tests"], passed=counted["significant"]
             )
+    for stretch in source.aggregated("q_slice", _PASSING_TIME, "1, 2", k=k):
+        yield Finding("stretch", k=k, **source.days(stretch))
 
 
 def headline(findings: Findings) -> str:
@@ -138,8 +143,11 @@ def _family(findings: Findings, adjusted: Finding, singly: Finding) -> str:
     (heading, noun), correction = _WORDS[str(adjusted.detail)], findings.asked["correction"]
     allowing = "with no allowance" if correction == "none" else f"after allowing ({correction})"
     passed = findings.audience.part(adjusted.passed or 0, adjusted.tests or 0, noun)
-    when = f", {findings.when(adjusted)}" if adjusted.first_day is not None else ""
-    line = f"{heading}: {passed} significant {allowing} for many tests{when}."
+    stretches = findings.of("stretch", k=adjusted.k) if adjusted.detail == "slices" else []
+    when = list(dict.fromkeys(map(findings.when, stretches)))
+    if len(when) > clusters.TOLD:
+        when[clusters.TOLD :] = [f"and in {len(when) - clusters.TOLD:,} more stretches, which qstat.finding lists"]
+    line = f"{heading}: {passed} significant {allowing} for many tests{': ' if when else ''}{'; '.join(when)}."
     if findings.audience.is_public:  # the two counts could differ by a few people
         return line
     surplus = "more" if singly.significant else "no more"

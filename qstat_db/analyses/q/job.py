@@ -14,14 +14,17 @@ from qstat_db.analyses.nulls import Hypothesis, hypothesis
 from qstat_db.analyses.q import findings as wording
 from qstat_db.analyses.q.parameters import QParameters
 from qstat_db.analyses.q.rows import cluster_rows, family_rows
+from qstat_db.analyses.q.statistics.centring import Centring
 from qstat_db.analyses.q.statistics.inference import Observation
 from qstat_db.analyses.q.statistics.neighbourhood import Neighbourhood, Owners
 from qstat_db.analyses.q.statistics.rule import Rule, groups
 from qstat_db.cautions import Caution
 from qstat_db.statistics.corrections import best_possible
-from qstat_db.statistics.nulls import Null, permuted_draw
+from qstat_db.statistics.head_counts import Presence, unevenness
+from qstat_db.statistics.kernel import Floats, Ints
+from qstat_db.statistics.nulls import permuted_draw
 from qstat_db.statistics.permutations import Tally, block_count, smallest_p
-from qstat_db.statistics.spells import Slices
+from qstat_db.statistics.spells import Periods, Slices, Spells
 
 
 def prepare(context: Context, parameters: QParameters) -> "QJob":
@@ -30,15 +33,15 @@ def prepare(context: Context, parameters: QParameters) -> "QJob":
 
 def job_for(histories: Histories, parameters: QParameters) -> "QJob":
     context = histories.context
-    assumed = hypothesis(histories.subjects, parameters, context.cautions)
+    assumed = hypothesis(histories, parameters)
     observations = {
         k: Observation.of(near, histories.subjects.is_case, context.seed)
-        for k, near in neighbourhoods(histories, parameters, assumed.null).items()
+        for k, near in neighbourhoods(histories, parameters, assumed).items()
     }
     return QJob(context, parameters, histories, assumed, observations)
 
 
-def neighbourhoods(histories: Histories, parameters: QParameters, null: Null) -> dict[int, Neighbourhood]:
+def neighbourhoods(histories: Histories, parameters: QParameters, assumed: Hypothesis) -> dict[int, Neighbourhood]:
     traces = histories.traces(parameters)
     found = {}
     with ThreadPoolExecutor(1) as aside:
@@ -46,13 +49,42 @@ def neighbourhoods(histories: Histories, parameters: QParameters, null: Null) ->
         aside.submit(import_module, "scipy.special")  # for the binomial tests, while we wait for the database
         for k in sorted(parameters.k):
             of_people, of_foci = histories.spells(k)
+            kept = np.ones(len(histories.subjects))
+            if assumed.household is not None:
+                of_people, kept = _between_households(of_people, assumed.household)
+            centring = None
+            if parameters.coverage == "adjust":
+                centring = _centring(histories, traces, slices.result(), k, of_people, kept)
             if traces:
                 of_people = of_people.while_active(traces, owners_too=True)
                 of_foci = of_foci.while_active(traces, owners_too=False)
             people = Owners(len(histories.subjects), histories.homes, of_people)
             foci = Owners(histories.focus_count, histories.sites, of_foci)
-            found[k] = Neighbourhood.build(people, foci, slices.result(), null, histories.context.seed)
+            found[k] = Neighbourhood.build(
+                people, foci, slices.result(), assumed.null, centring, histories.context.seed
+            )
     return found
+
+
+def _between_households(spells: Spells, household: Ints) -> tuple[Spells, Floats]:
+    """Without the pairs within a household; and the share of each person's neighbour-days that is left."""
+    apart, days = household[spells.owner] != household[spells.neighbour], spells.end - spells.first
+    left, every = (np.bincount(spells.owner, amount, len(household)) for amount in (days * apart, days))
+    return spells.select(apart), left / np.maximum(every, 1)
+
+
+def _centring(
+    histories: Histories, traces: Periods | None, slices: Slices, k: int, spells: Spells, kept: Floats
+) -> Centring:
+    pairs = slices.people * np.minimum(k, slices.people - 1.0)
+    if (kept < 1).any():
+        opened, closed = (
+            np.bincount(slices.before(day), minlength=len(pairs) + 1) for day in (spells.first, spells.end)
+        )
+        pairs = np.cumsum(opened - closed, dtype=np.float64)[:-1]
+    people = Presence.of(histories.homes.while_active(traces), len(kept), slices)
+    foci = Presence.of(histories.sites, histories.focus_count, slices)
+    return Centring(k, slices, people, foci, pairs, kept, unevenness(spells, slices), None)
 
 
 def rule_of(parameters: QParameters) -> Rule:
@@ -126,10 +158,12 @@ class QJob:
     def _overall(self, tally: Tally) -> dict[str, Any]:
         columns: dict[str, Any] = {"k": np.array(list(self.observations))}
         for name, owner, prefix in (("q", "", ""), ("q_f", "focus_", "qf_"))[: 1 + bool(self.histories.focus_count)]:
-            observed = np.concatenate([getattr(seen.measures, name) for seen in self.observations.values()])
-            null = np.array([tally.draws[f"{k}:{name}"] for k in self.observations])
-            columns[f"{owner}case_days"], columns[f"{owner}expected_days"] = observed, null.mean(axis=1)
-            columns[f"{prefix}p_value"], columns[f"{prefix}p_adjusted"] = smallest_p(observed, null)
+            seen, null = self.observations.values(), np.array([tally.draws[f"{k}:{name}"] for k in self.observations])
+            columns[f"{owner}case_days"] = np.concatenate([own.measures.raw[name][0] for own in seen])
+            means = zip(seen, null.mean(axis=1, keepdims=True), strict=True)
+            columns[f"{owner}expected_days"] = np.concatenate([own.expected(name, mean) for own, mean in means])
+            tested = np.concatenate([getattr(own.measures, name) for own in seen])
+            columns[f"{prefix}p_value"], columns[f"{prefix}p_adjusted"] = smallest_p(tested, null)
         return columns
 
 

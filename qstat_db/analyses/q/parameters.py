@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from qstat_db import limits
-from qstat_db.analyses.parameters import CaseControlParameters
+from qstat_db.analyses.parameters import CaseControlParameters, coverage_option
 from qstat_db.options import option
 
 
@@ -18,6 +18,7 @@ class QParameters(CaseControlParameters):
         "How p_adjusted allows for many tests.",
         choices=("maxt", "holm", "bh", "by", "storey", "none"),
     )
+    coverage: str = coverage_option()
     cluster_subject_p: float = option(0.001, "number", "Sloan's rule: the largest p of Q_i.", minimum=0, maximum=1)
     cluster_local_p: float = option(0.05, "number", "Sloan's rule: the largest p of Q_it.", minimum=0, maximum=1)
     cluster_cases: int = option(4, "integer", "Sloan's rule: the fewest cases.", minimum=2, maximum=limits.SUBJECTS)

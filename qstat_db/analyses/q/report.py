@@ -36,6 +36,7 @@ _EXCESS = "q_case_years - expected_case_years"
 def account(source: Source) -> Account:
     overall, asked = source.rows("q_global", "k"), source.asked
     slices = {row["k"]: source.rows("q_slice", "period, days", k=row["k"]) for row in overall[:MOST_CHARTS]}
+    centred = " Each slice was set against its own number of cases." if asked.get("coverage") == "adjust" else ""
     adjusted = f"adjusted within each family by {asked['correction'].replace('maxt', 'max-T')}"
     allowance = (
         "Among thousands of people and dates, some pass singly by chance. The adjusted p-values allow for that, "
@@ -48,7 +49,7 @@ def account(source: Source) -> Account:
         "Q statistics",
         words.reading(source, allowance, "Sloan's rule of thumb has no error guarantee: it only names candidates."),
         "Jacquez's Q statistics count the cases among each case's k nearest neighbours, through time (Sloan et al. "
-        f"2012). {words.case_control_design(source)} P-values of people, dates and foci were {adjusted}.",
+        f"2012). {words.case_control_design(source)}{centred} P-values of people, dates and foci were {adjusted}.",
         [
             Section(
                 "Clustering through time",

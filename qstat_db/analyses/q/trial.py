@@ -7,7 +7,7 @@ import numpy as np
 from qstat_db.analyses.histories import Located, read_case_control
 from qstat_db.analyses.job import Context
 from qstat_db.analyses.nulls import hypothesis
-from qstat_db.analyses.power.job import Verdicts
+from qstat_db.analyses.power.job import LOCATED, Verdicts
 from qstat_db.analyses.q.job import neighbourhoods, rule_of
 from qstat_db.analyses.q.parameters import QParameters
 from qstat_db.analyses.q.statistics.reference import Reference
@@ -19,10 +19,11 @@ from qstat_db.threads import in_order
 
 def prepare(context: Context, parameters: QParameters) -> "QTrial":
     histories = read_case_control(context, parameters)
-    null = hypothesis(histories.subjects, parameters, context.cautions).null
+    assumed = hypothesis(histories, parameters)
+    null = assumed.null
     blocks = range(block_count(parameters.permutations))
     draws = [permuted_draw(null, context.seed, parameters.permutations, block) for block in blocks]
-    near = neighbourhoods(histories, parameters, null)
+    near = neighbourhoods(histories, parameters, assumed)
     references = dict(
         zip(near, in_order(lambda one: Reference.of(one, draws), near.values(), context.jobs), strict=True)
     )
@@ -42,13 +43,16 @@ class QTrial:
 
     def replicate(self, rng: np.random.Generator, planting: Planting, replicates: int) -> Verdicts:
         parameters = self.parameters
-        draw = Draw.of(planting.labels(rng, self.null, self.homes, self.homes.position, replicates), self.null, rng)
+        labels, planted = planting.labels(rng, self.null, self.homes, self.homes.position, replicates)
+        draw = Draw.of(labels, self.null, rng)
         verdicts: Verdicts = {}
         overall = []
         for k, reference in self.references.items():
             found = reference.near.measure(draw)
             overall.append(found.q)
             fired = reference.verdicts(found, parameters.alpha, parameters.correction, rule_of(parameters))
+            by_case = f"subjects ({parameters.correction})"
+            fired[by_case + LOCATED] = fired[by_case] & planted[reference.strongest_cases(found), np.arange(replicates)]
             verdicts |= {(k, name): value for name, value in fired.items()}
         if len(overall) > 1:
             null = np.array([reference.measures.q for reference in self.references.values()])

@@ -15,4 +15,9 @@ derive, headline = clusters.derive, clusters.headline
 
 def details(findings: Findings) -> list[str]:
     windows = f"Windows held up to {100 * findings.asked['max_share']:g}% of those present."
-    return [windows, *clusters.details(findings, "every place, size and date tried")]
+    if findings.asked.get("method") == "average":
+        windows += " The test is of their average likelihood ratio."
+    lines = [windows, *clusters.details(findings, "every place, size and date tried")]
+    if findings.of("cluster", significant=True) and findings.of("peak"):
+        lines.append("Picking the strongest window inflates its odds ratio, so the true one is likely to be lower.")
+    return lines

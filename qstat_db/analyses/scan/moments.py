@@ -10,16 +10,18 @@ from qstat_db.analyses.histories import Located
 from qstat_db.analyses.job import Context
 from qstat_db.analyses.scan.findings import NO_WINDOWS
 from qstat_db.analyses.scan.parameters import ScanParameters
-from qstat_db.analyses.scan.statistics.circles import Circles
+from qstat_db.analyses.scan.statistics.circles import Circles, Sizes
 from qstat_db.errors import QstatError
-from qstat_db.statistics.kernel import Ints
 from qstat_db.threads import in_order
+
+_SMALLEST_AVERAGED = 5  # smaller windows can hold no evidence, and would only dilute the average
 
 
 @dataclass(frozen=True)
 class Moment:
     """One date and span. It stands for the days from `first` until `end`."""
 
+    day: int
     span: int
     first: int
     end: int
@@ -44,25 +46,38 @@ def moments(context: Context, homes: Located, parameters: ScanParameters) -> lis
                 plans.append((span, day, stays))
             elif parameters.at:
                 raise QstatError(f"Nobody counts on {limits.FIRST_DATE + timedelta(day)}. Choose another --at.")
-    sizes = [int(parameters.max_share * len(np.unique(homes.owner[stays]))) for _, _, stays in plans]
-    entries = sum(size * len(stays) for size, (_, _, stays) in zip(sizes, plans, strict=True))
-    if entries > limits.WINDOW_ENTRIES or max(sizes, default=0) > limits.WINDOW_PEOPLE:
+    sizes = [int(parameters.max_share * len(np.unique(homes.owner[stays])) + 1e-9) for _, _, stays in plans]
+
+    def tried(size: int, thinned: bool) -> Sizes:
+        smallest = parameters.min_size
+        if parameters.method == "average":
+            smallest = max(smallest, min(_SMALLEST_AVERAGED, size))
+        return Sizes.of(smallest, size, thinned=thinned)
+
+    def entries(thinned: bool) -> int:
+        return sum(tried(size, thinned).entries(len(plan[2])) for size, plan in zip(sizes, plans, strict=True))
+
+    thinned = parameters.windows == "thinned"
+    if parameters.windows == "auto":
+        thinned = parameters.method == "average" or entries(thinned=False) > limits.WINDOW_ENTRIES
+    if entries(thinned) > limits.WINDOW_ENTRIES or max(sizes, default=0) > limits.WINDOW_PEOPLE:
         raise QstatError(
-            f"The windows would hold {entries:,} entries, and up to {max(sizes):,} people each; the limits are "
-            f"{limits.WINDOW_ENTRIES:,} and {limits.WINDOW_PEOPLE:,}. Use a smaller --max-share or a longer --every."
+            f"The windows would hold {entries(thinned):,} entries, and up to {max(sizes):,} people each; the limits "
+            f"are {limits.WINDOW_ENTRIES:,} and {limits.WINDOW_PEOPLE:,}. Use a smaller --max-share, a longer --every "
+            "or --windows thinned."
         )
     if max(sizes, default=0) < parameters.min_size:
         context.cautions.append(NO_WINDOWS(share=parameters.max_share, size=parameters.min_size))
 
-    def build(plan: tuple[int, int, Ints]) -> Moment:
-        span, day, stays = plan
-        circles = Circles.of(stays, homes.owner, homes.position, parameters.max_share, parameters.min_size)
+    def build(number: int) -> Moment:
+        span, day, stays = plans[number]
+        circles = Circles.of(stays, homes.owner, homes.position, tried(sizes[number], thinned))
         length = max(span, step)
-        return Moment(span, max(day - length // 2, start), min(day - length // 2 + length, stop), circles)
+        return Moment(day, span, max(day - length // 2, start), min(day - length // 2 + length, stop), circles)
 
     found = []
     context.progress("windows", 0, max(len(plans), 1))
-    for moment in in_order(build, plans, context.jobs):
+    for moment in in_order(build, range(len(plans)), context.jobs):
         found.append(moment)
         context.progress("windows", len(found), len(plans))
     return found

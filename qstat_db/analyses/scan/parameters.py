@@ -11,6 +11,24 @@ from qstat_db.options import option
 
 @dataclass(frozen=True)
 class ScanParameters(CaseControlParameters):
+    method: str = option(
+        "maximum",
+        "choice",
+        "Test the largest likelihood ratio, or the average, which finds more.",
+        choices=("maximum", "average"),
+    )
+    windows: str = option(
+        "auto",
+        "choice",
+        "thinned tries fewer large windows. auto thins for the average, and where all would not fit.",
+        choices=("auto", "all", "thinned"),
+    )
+    ratio: str = option(
+        "adjusted",
+        "choice",
+        "crude ranks windows as if all chances were equal, even under matching or weights.",
+        choices=("adjusted", "crude"),
+    )
     at: tuple[date, ...] = option((), "date", "Scan only this date; repeat for several.")
     every: int = option(365, "duration", "The step between the dates that are scanned.", minimum=1)
     span: tuple[int, ...] = option(

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from qstat_db.analyses.job import Context, compute
-from qstat_db.analyses.power.job import Verdicts
+from qstat_db.analyses.power.job import LOCATED, Verdicts
 from qstat_db.analyses.scan import job
 from qstat_db.analyses.scan.parameters import ScanParameters
 from qstat_db.statistics.kernel import Floats
 from qstat_db.statistics.permutations import p_against
-from qstat_db.statistics.planting import Planting
+from qstat_db.statistics.planting import Planting, lies_on
 
 
 def prepare(context: Context, parameters: ScanParameters) -> "ScanTrial":
@@ -28,6 +28,12 @@ class ScanTrial:
         return len(self.scan.is_case)
 
     def replicate(self, rng: np.random.Generator, planting: Planting, replicates: int) -> Verdicts:
-        scan = self.scan
-        labels = planting.labels(rng, scan.assumed.null, scan.homes, scan.homes.position, replicates)
-        return {(0, "scan"): p_against(scan.largest(labels) - job.ROUNDING, self.null) <= scan.parameters.alpha}
+        scan, method = self.scan, self.scan.method
+        labels, planted = planting.labels(rng, scan.assumed.null, scan.homes, scan.homes.position, replicates)
+        statistic, at = method.measure(labels)
+        fired = p_against(statistic - job.ROUNDING, self.null) <= scan.parameters.alpha
+        located = np.zeros(replicates, np.bool_)
+        for n in np.flatnonzero(fired & planted.any(axis=0)):
+            window = method.strongest(at[n], labels[:, n].astype(np.bool_))
+            located[n] = lies_on(method.moments[at[n]].circles.members(window), planted[:, n])
+        return {(0, "scan"): fired, (0, f"scan{LOCATED}"): located}

@@ -19,10 +19,8 @@ NO_TRACE_RECORDED = Wording(
 TRACES_UNRECORDED = Wording(
     "traces_unrecorded",
     "serious",
-    "In {biased:statistic} of {cells:setting} cells, permuted traces fall outside the recorded histories more than "
-    "the real ones do (by up to {most:statistic .0%} of their days). That fakes interaction, as when histories end at "
-    "diagnosis. Use latencies longer than the spread of the diagnoses, complete the histories, or cut them all at one "
-    "date with --to.",
+    "In {biased:statistic} of {cells:setting} cells, fewer permuted traces than real ones can meet within the recorded "
+    "histories. That fakes interaction, as when histories end at diagnosis. Run it again with --coverage adjust.",
 )
 
 STRONGEST_FIRST = "p_adjusted, p_value, z_score desc, k, induction_days, latency_days"
@@ -56,7 +54,11 @@ def derive(source: Source) -> Iterator[Finding]:
 
 
 def _cell(row: Row) -> str:
-    return f"k = {row['k']}, induction {duration(row['induction_days'])}, latency {duration(row['latency_days'])}"
+    return f"k = {row['k']}, induction {duration(row['induction_days'])}, latency {latency_text(row['latency_days'])}"
+
+
+def latency_text(days: int | None) -> str:
+    return "each case's own" if days is None else duration(days)
 
 
 def headline(findings: Findings) -> str:
@@ -66,7 +68,7 @@ def headline(findings: Findings) -> str:
 
 def details(findings: Findings) -> list[str]:
     asked, audience, (best,) = findings.asked, findings.audience, findings.of("shared exposure traces")
-    cells = count(len(asked["k"]) * len(asked["induction"]) * len(asked["latency"]), "cell")
+    cells = count(len(asked["k"]) * len(asked["induction"]) * max(len(asked["latency"]), 1), "cell")
     strongest = f"Of {cells}{', discounted by the weights' if asked['weights'] else ''}, the strongest is {best.detail}"
     if best.p_single is not None:
         strongest += (

@@ -1,19 +1,27 @@
 """`run vesta` from inputs to result rows, by the paper's diagnostic process."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from qstat_db.analyses.histories import Histories
 from qstat_db.analyses.job import Context, Rows, compute
 from qstat_db.analyses.vesta.grid import Grid
 from qstat_db.analyses.vesta.local import Cell
 from qstat_db.analyses.vesta.parameters import VestaParameters
+from qstat_db.database.neighbours import Scope
 from qstat_db.statistics.kernel import Ints
 from qstat_db.statistics.permutations import Tally, block_count, dealt_block, smallest_p, with_exact_ties
 
 
 def prepare(context: Context, parameters: VestaParameters) -> "VestaJob":
-    return VestaJob(context, parameters, Grid.read(context, parameters))
+    scope = Scope(context.revision.revision_id, "calendar", True, parameters.from_, parameters.to)
+    return job_for(Histories.read(context, scope), parameters)
+
+
+def job_for(histories: Histories, parameters: VestaParameters) -> "VestaJob":
+    return VestaJob(histories.context, parameters, Grid.of(histories, parameters))
 
 
 @dataclass(frozen=True)
@@ -30,28 +38,24 @@ class VestaJob:
         return dealt_block(len(self.grid.unexplained), self.context.seed, self.parameters.permutations, block)
 
     def block(self, number: int) -> Tally:
-        pairs, case_days = self.grid.measure(self._dealt(number))
-        return Tally(draws={"pairs": pairs, "case_days": case_days})
+        return Tally(draws={name: found.tested for name, found in self.grid.measure(self._dealt(number)).items()})
 
     def finish(self, tally: Tally) -> list[Rows]:
         parameters, keys = self.parameters, self.grid.keys
-        columns = dict(zip(("k", "induction_days", "latency_days"), np.transpose(keys), strict=True))
-        observed = self.grid.measure(self.grid.diagnoses.own)
-        for name, prefix, own in zip(("pairs", "case_days"), ("pairs_", ""), observed, strict=True):
-            null = with_exact_ties(tally.draws[name], own)
-            columns[name], columns[f"expected_{name}"] = own[:, 0], null.mean(axis=1)
-            columns[f"{prefix}p_value"], columns[f"{prefix}p_adjusted"] = smallest_p(own[:, 0], null)
-        # Several cells often share the smallest possible p; the one furthest from its null is the best.
-        excess, spread = columns["case_days"] - columns["expected_case_days"], tally.draws["case_days"].std(axis=1)
-        columns["z_score"] = excess / np.maximum(spread, 1e-3)
+        columns: dict[str, Any] = dict(zip(("k", "induction_days", "latency_days"), np.transpose(keys), strict=True))
+        for name, own in self.grid.measure(self.grid.diagnoses.own).items():
+            null, prefix = with_exact_ties(tally.draws[name], own.tested), "pairs_" if name == "pairs" else ""
+            expected = own.zero + null.mean(axis=1, keepdims=True) * own.step
+            columns[name], columns[f"expected_{name}"] = own.published[:, 0], np.maximum(expected[:, 0], 0)
+            columns[f"{prefix}p_value"], columns[f"{prefix}p_adjusted"] = smallest_p(own.tested[:, 0], null)
+            if name == "case_days":  # several cells often share the smallest possible p; this tells them apart
+                columns["z_score"] = (own.tested[:, 0] - null.mean(axis=1)) / np.maximum(null.std(axis=1), 1e-3)
         best = int(np.lexsort((-columns["z_score"], columns["p_value"], columns["p_adjusted"]))[0])
-        significant = columns["p_adjusted"][best] <= parameters.alpha
         rows: list[Rows] = [("vesta_global", columns)]
-        key = keys[best]
-        if parameters.local_induction is not None and parameters.local_latency is not None:
-            key = (key[0], parameters.local_induction, parameters.local_latency)
-        elif not significant and len(keys) > 1:
-            return rows
-        cell = Cell.of(self.grid, key)
-        local_tally = compute(self.context, lambda block: cell.tally(self._dealt(block)), range(self.blocks))
-        return rows + cell.conclude(local_tally)
+        key, is_named = keys[best], parameters.local_induction is not None
+        if parameters.local_induction is not None:
+            key = (key[0], parameters.local_induction, parameters.local_latency or 0)
+        if is_named or len(keys) == 1 or columns["p_adjusted"][best] <= parameters.alpha:
+            cell = Cell.of(self.grid, key)
+            rows += cell.conclude(compute(self.context, lambda n: cell.tally(self._dealt(n)), range(self.blocks)))
+        return rows if parameters.latency else [(table, {**row, "latency_days": None}) for table, row in rows]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from qstat_db import limits
-from qstat_db.analyses.parameters import RunParameters, check_grid
+from qstat_db.analyses.parameters import RunParameters, check_grid, coverage_option
 from qstat_db.errors import ParameterError
 from qstat_db.options import option
 
@@ -14,9 +14,10 @@ class VestaParameters(RunParameters):
     induction: tuple[int, ...] = option(
         (), "duration", "Induction periods: a list, or FIRST:LAST:STEP as in 1y:19y:2y.", minimum=1, required=True
     )
-    latency: tuple[int, ...] = option((), "duration", "Latencies, such as 5y,7y,180d.", required=True)
+    latency: tuple[int, ...] = option((), "duration", "Latencies, such as 5y,7y,180d; by default each case's own.")
     weights: bool = option(False, "flag", "Discount each case by 1 - weight: what known risk factors leave.")
     shuffle: str = option("dates", "choice", "Permute dates of diagnosis, or ages at it.", choices=("dates", "ages"))
+    coverage: str = coverage_option()
     local_induction: int | None = option(
         None, "duration", "With --local-latency: the cell for local results.", minimum=1
     )
@@ -24,6 +25,8 @@ class VestaParameters(RunParameters):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_grid(len(self.k) * len(self.induction) * len(self.latency), self.permutations)
-        if (self.local_induction is None) != (self.local_latency is None):
+        check_grid(len(self.k) * len(self.induction) * max(len(self.latency), 1), self.permutations)
+        if self.local_latency is not None and not self.latency:
+            raise ParameterError("--local-latency needs --latency.")
+        if self.latency and (self.local_induction is None) != (self.local_latency is None):
             raise ParameterError("--local-induction and --local-latency name one cell. Give both.")

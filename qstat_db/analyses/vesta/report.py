@@ -2,7 +2,7 @@
 
 import math
 
-from qstat_db.analyses.vesta.findings import STRONGEST_FIRST
+from qstat_db.analyses.vesta.findings import STRONGEST_FIRST, latency_text
 from qstat_db.findings import words
 from qstat_db.findings.parts import HIDDEN, MOST_CHARTS, Account, Figure, Row, Section, Table, axis, figure
 from qstat_db.findings.source import ROWS_SHOWN, Source, days_of
@@ -11,7 +11,7 @@ from qstat_db.prose import duration, period_text
 _CELL = {
     "k": "k",
     "Induction": lambda row: duration(row["induction_days"]),
-    "Latency": lambda row: duration(row["latency_days"]),
+    "Latency": lambda row: latency_text(row["latency_days"]),
 }
 _CASE_DAYS = {"Case-days": "case_days", "Expected": "expected_case_days", **words.P_VALUES}
 _EXCESS = "case_days - expected_case_days"
@@ -88,7 +88,7 @@ def _heat_map(source: Source, k: int, cells: list[Row]) -> Figure:
     def side(title: str, values: list[int]) -> Figure:
         ticks = list(range(0, len(values), len(values) // 15 + 1))
         return axis(
-            title, tickvals=ticks, ticktext=[duration(values[n]) for n in ticks], showgrid=False, zeroline=False
+            title, tickvals=ticks, ticktext=[latency_text(values[n]) for n in ticks], showgrid=False, zeroline=False
         )
 
     return figure([heat], side("Latency", latencies), side("Induction period", inductions), f"k = {k}")

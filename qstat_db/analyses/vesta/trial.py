@@ -33,13 +33,17 @@ class VestaTrial:
         parameters, homes = self.parameters, self.grid.histories.homes
         if planting.size and parameters.shuffle == "ages":
             raise ParameterError("Clusters are planted by swapping dates, so --cluster-size needs --shuffle dates.")
-        induction, latency = (sorted(values)[len(values) // 2] for values in (parameters.induction, parameters.latency))
+        induction, latency = (
+            sorted(values)[len(values) // 2] for values in (parameters.induction, parameters.latency or [0])
+        )
+        if not parameters.latency and planting.size:
+            raise ParameterError("Clusters are planted for one latency, so --cluster-size needs --latency.")
         planting = replace(planting, days=planting.days or induction)
         times, lag = self.grid.diagnoses.value, latency + induction // 2
         dealt = np.array([planting.dealt_times(rng, times, homes, homes.position, lag) for _ in range(replicates)])
         verdicts: Verdicts = {}
-        for name, found in zip(("pairs", "case_days"), self.grid.measure(dealt), strict=True):
-            plain, adjusted = smallest_p(found, self.null.draws[name])
+        for name, found in self.grid.measure(dealt).items():
+            plain, adjusted = smallest_p(found.tested, self.null.draws[name])
             verdicts[0, f"{name} (adjusted over the grid)"] = adjusted.min(axis=0) <= parameters.alpha
             for k, cells in zip(self.grid.pairs, np.split(plain, len(self.grid.pairs)), strict=True):
                 verdicts[k, f"{name} (any cell, unadjusted)"] = cells.min(axis=0) <= parameters.alpha

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from qstat_db.analyses.interaction.statistics.events import Events
+from qstat_db.statistics.geometry import rounding_error
 from qstat_db.statistics.kernel import Floats, Ints, kernel
 
 EXPECTED_PAIRS = 5  # Gear's rule, section 3.3.2
@@ -31,7 +32,9 @@ class Knox:
         """Thresholds that are not given follow the rule of five expected close pairs."""
         order = np.argsort(apart, kind="stable")
         distances = tuple(sorted(distances)) or (float(apart[order[min(wanted_pairs(events, days), len(order)) - 1]]),)
-        within = np.searchsorted(apart[order], np.array(distances) * (1 + 1e-12), "right")
+        within = np.searchsorted(
+            apart[order], np.array(distances) * (1 + 1e-12) + rounding_error(events.position), "right"
+        )
         days = tuple(sorted(days)) or (_days_for_five(events, int(within[0])),)
         return cls(events, one[order], other[order], within, distances, days)
 

@@ -10,6 +10,9 @@ from qstat_db.analyses.interaction.statistics.events import Events
 from qstat_db.statistics.geometry import axes, distances_from
 from qstat_db.statistics.kernel import Floats, Ints, kernel
 
+_CLOSE = 0.02  # the share of pairs that lie within each offset
+_SAMPLED = 1000
+
 
 @dataclass(frozen=True)
 class Mantel:
@@ -59,3 +62,31 @@ def _sums(
             sums[0, p] += reciprocal[p]
             sums[1, p] += plain[p]
     return sums
+
+
+@dataclass(frozen=True)
+class ScaledMantel(Mantel):
+    """With offsets from the data's own distances and gaps, so that no unit matters and no one pair can decide."""
+
+    @classmethod
+    def of(cls, events: Events) -> "ScaledMantel":
+        sample = np.argsort(events.lot)[:_SAMPLED]
+        position, day = events.position[sample], events.day[sample]
+        apart = np.concatenate([distances_from(point, *axes(position), events.on_sphere) for point in position])
+        offsets = (
+            float(np.quantile(values[values > 0], _CLOSE, method="lower")) if values.any() else 1.0
+            for values in (apart, np.abs(day - day[:, None]).ravel())
+        )
+        return cls(events, *offsets)
+
+    @property
+    def names(self) -> list[str]:
+        return ["mantel_scaled"]
+
+    def scores(self, dealt: Ints) -> Floats:
+        """A pair at one point and on one day adds 1."""
+        return super().scores(dealt)[:1] * (self.distance_offset * self.days_offset)
+
+    def describe(self, observed: Floats, null: Floats) -> list[dict[str, Any]]:
+        offsets = {"distance": self.distance_offset, "days": round(self.days_offset)}
+        return [{"statistic": observed[0], "expected": null[0].mean(), **offsets}]

@@ -7,7 +7,7 @@ import numpy as np
 
 from qstat_db.analyses.model_scan.statistics.baseline import Baseline
 from qstat_db.analyses.model_scan.statistics.likelihood import POISSON, Counts, fit_term
-from qstat_db.statistics.geometry import axes, distances_from
+from qstat_db.statistics.geometry import axes, distances_from, rounding_error
 from qstat_db.statistics.kernel import Floats, Ints, kernel
 
 _SHORTLIST = 10
@@ -50,13 +50,13 @@ class Windows:
         coordinates, max_share, max_radius = axes(areas), *limits
         so_far = np.hstack([np.zeros((len(areas), 1)), share.cumsum(axis=1)])
         of_run = so_far[:, runs[:, 1]] - so_far[:, runs[:, 0]]
-        rows, searches = [], []
+        rows, searches, tie = [], [], rounding_error(areas)
         for n, centre in enumerate(centres):
             apart = distances_from(centre, *coordinates, on_sphere)
             order = np.argsort(apart, kind="stable")
             within = np.searchsorted(apart[order], max_radius * (1 + _EQUAL), "right")
             sizes = np.minimum((of_run[order].cumsum(axis=0) < max_share * (1 - 1e-12)).sum(axis=0), within)
-            ends = np.diff(apart[order], append=np.inf) > _EQUAL * apart[order]
+            ends = np.diff(apart[order], append=np.inf) > _EQUAL * apart[order] + tie
             rows.append(np.where(ends, order, ~order)[: sizes.max()].astype(np.int32))
             searches.append(np.column_stack([np.full(len(runs), n), runs, sizes]))
         nearest = np.zeros((len(centres), max(map(len, rows))), np.int32)

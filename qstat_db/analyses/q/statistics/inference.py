@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qstat_db.analyses.q.statistics import sets
+from qstat_db.analyses.q.statistics import set_sizes, sets
 from qstat_db.analyses.q.statistics.neighbourhood import FAMILIES, Measures, Neighbourhood
 from qstat_db.statistics.corrections import adjust
 from qstat_db.statistics.families import Family
-from qstat_db.statistics.kernel import Flags, Floats, Ints, Labels
+from qstat_db.statistics.kernel import Flags, Floats, Ints, Labels, Numbers
 from qstat_db.statistics.nulls import Draw, is_equal_risk
 from qstat_db.statistics.permutations import BLOCK, Purpose, Tally, p_against, p_value, stream
 from qstat_db.statistics.segments import Segments, Stretches
@@ -27,8 +27,9 @@ class Tests:
     expected: Floats
     p: Floats
     p_adjusted: Floats
-    null_low: Ints
-    null_high: Ints
+    null_low: Floats
+    null_high: Floats
+    passing: Flags  # singly, as all statistics by the observed labelling and the kept permutations
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class Observation:
     is_case: Flags
     measures: Measures
     segments: dict[str, Segments]
+    units: dict[str, tuple[Floats, Floats]]
 
     @classmethod
     def of(cls, near: Neighbourhood, is_case: Flags, seed: int) -> "Observation":
@@ -62,15 +64,26 @@ class Observation:
             "local": Segments.of(near.people.stays, near.people.spells, is_case, is_case),
             "focus_local": Segments.of(near.foci.stays, near.foci.spells, every_focus, is_case),
         }
-        return cls(near, is_case, measures, segments)
+        return cls(near, is_case, measures, segments, near.units(is_case))
+
+    def published(self, name: str, tested: Floats) -> Floats:
+        """Tested values of a family, as the published statistic would be at the observed head counts."""
+        zero, step = self.units.get(name, (0.0, 1.0))
+        return np.maximum(zero + tested * step, 0)
+
+    def expected(self, name: str, null_mean: Floats) -> Floats:
+        centring = self.near.centring
+        is_exact = centring and is_equal_risk(self.near.null) and centring.counts_everyone
+        return self.published(name, 0 * null_mean if is_exact else null_mean)
 
     def tally(self, draw: Draw, block: int) -> Tally:
         measures = self.near.measure(draw)
         tally = Tally(draws={"q": measures.q, "q_f": measures.q_f})
         kept = max(REFERENCE - block * BLOCK, 0)
-        for name, family in measures.families.items():
+        for name in FAMILIES:
+            family = measures.families[name]
             tally.sums[name] = (family.values >= self.measures.families[name].values).sum(axis=1)
-            tally.sums[f"{name} total"] = family.values.sum(axis=1, dtype=np.int64)
+            tally.sums[f"{name} total"] = family.values.sum(axis=1, dtype=np.float64)
             tally.draws[f"{name} largest"] = self.near.scales[name].largest(family)
             if kept:
                 tally.draws[name] = family.values[:, :kept]
@@ -91,7 +104,16 @@ class Observation:
         passes[families["subjects"].which] = families["subjects"].p <= alpha
         stretches, in_slice = local["local"].stretches, families["slices"].p <= alpha
         both = sets.intersections(stretches, self.near.slices, passes, in_slice, alpha, counts)
-        return Inference(families, local, counts | {count.family: count for count in both})
+        calibrated = self._set_p_values(tally.draws["labels"], families, alpha)
+        counts |= {count.family: replace(count, p=calibrated[count.family]) for count in both}
+        return Inference(families, local, counts)
+
+    def _set_p_values(self, labels: Labels, families: dict[str, Tests], alpha: float) -> dict[str, float]:
+        near, chosen = self.near, set_sizes.sampled(self.near.slices)
+        labels = np.hstack([self.is_case[:, None].astype(np.uint8), labels])
+        life, timely = families["subjects"].passing, families["slices"].passing[chosen]
+        days = near.slices.first[chosen]
+        return set_sizes.p_values(near.people.spells, days, near.null.chances, labels, life, timely, alpha)
 
     def _family(self, name: str, tally: Tally, alpha: float, correction: str) -> tuple[Tests, sets.Count]:
         permutations = len(tally.draws["q"])
@@ -102,25 +124,26 @@ class Observation:
             adjusted = np.maximum(p, p_against(scale.z(own.values)[which, 0], tally.draws[f"{name} largest"]))
         else:
             adjusted = adjust(p, correction)
-        exact = self.near.null.is_uniform and name != "slices"
-        expected = scale.mean if exact else tally.sums[f"{name} total"] / permutations
+        exact = self.near.null.is_uniform and name != "slices" and not self.near.centring
+        expected = scale.mean if exact else self.expected(name, tally.sums[f"{name} total"] / permutations)
 
         # Observed and permuted labellings are judged against one pool, which makes their counts exchangeable.
         tested: Labels | None = None if own.tested is None else tally.draws["labels"]
         reference = Family(tally.draws[name], tested)
         critical, low, high = _quantiles(own.values, reference.values, alpha)
-        calibrated = float(p_against(own.count_above(critical), reference.count_above(critical))[0])
-        tests = Tests(which, own.values[which, 0], expected[which], p, adjusted, low[which], high[which])
+        critical = critical.astype(own.values.dtype)
+        passing = np.hstack([own.above(critical), reference.above(critical)])
+        passed = passing.sum(axis=0)
+        calibrated = float(p_against(passed[0], passed[1:]))
+        low, high = (self.published(name, bound.astype(np.float64))[which] for bound in (low, high))
+        tests = Tests(which, self.measures.raw[name][which, 0], expected[which], p, adjusted, low, high, passing)
         return tests, sets.binomial_count(name, len(p), int((p <= alpha).sum()), alpha, calibrated)
 
     def _local(self, name: str, tally: Tally, alpha: float, correction: str) -> tuple[LocalTests, sets.Count]:
         segments, slices = self.segments[name], self.near.slices
-        if is_equal_risk(self.near.null):
-            held = name == "local"
-            p = segments.exact_p(len(self.is_case) - held, int(self.is_case.sum()) - held)
-        else:
-            p = p_value(tally.sums[name], len(tally.draws["q"]))
-        stretches = segments.stretches(p)
+        permutations = len(tally.draws["q"])
+        drawn = None if is_equal_risk(self.near.null) else p_value(tally.sums[name], permutations)
+        stretches = self.near.local_tests(segments, self.is_case, drawn, permutations, name == "local")
         # A test is one owner in one slice, so a stretch counts once for each slice that it covers.
         repeats = slices.before(stretches.end) - slices.before(stretches.first)
         if not repeats.all():  # a focus that stood while nobody was in the study
@@ -131,10 +154,10 @@ class Observation:
         return LocalTests(stretches, adjusted), count
 
 
-def _quantiles(own: Ints, reference: Ints, alpha: float) -> Ints:
+def _quantiles(own: Numbers, reference: Numbers, alpha: float) -> Floats:
     """Of each row of the two together: the critical value, and the bounds of the middle 95%."""
     size = own.shape[1] + reference.shape[1]
-    tail, found = int(0.025 * size), np.empty((3, len(own)), own.dtype)
+    tail, found = int(0.025 * size), np.empty((3, len(own)))
     for first in range(0, len(own), _ROWS_IN_CACHE):
         rows = slice(first, first + _ROWS_IN_CACHE)
         pool = np.hstack([own[rows], reference[rows]])

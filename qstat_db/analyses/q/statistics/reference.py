@@ -10,7 +10,7 @@ from qstat_db.analyses.q.statistics.neighbourhood import FAMILIES, Measures, Nei
 from qstat_db.analyses.q.statistics.rule import Rule, groups
 from qstat_db.statistics.corrections import adjust
 from qstat_db.statistics.families import Family
-from qstat_db.statistics.kernel import Flags, Floats, Ints, kernel
+from qstat_db.statistics.kernel import Flags, Floats, Ints, Numbers, kernel
 from qstat_db.statistics.nulls import Draw, is_equal_risk
 from qstat_db.statistics.permutations import p_against, p_value
 from qstat_db.statistics.segments import Segments
@@ -21,7 +21,7 @@ class Reference:
     near: Neighbourhood
     draws: Sequence[Draw]
     measures: Measures
-    ordered: dict[str, Ints]
+    ordered: dict[str, Numbers]
 
     @classmethod
     def of(cls, near: Neighbourhood, draws: Sequence[Draw]) -> "Reference":
@@ -31,18 +31,17 @@ class Reference:
             name: Family(
                 np.hstack([part.families[name].values for part in parts]), labels if name == "subjects" else None
             )
-            for name in FAMILIES
+            for name in parts[0].families
         }
-        measures = Measures(np.hstack([part.q for part in parts]), np.hstack([part.q_f for part in parts]), families)
-        return cls(near, draws, measures, {name: np.sort(family.values) for name, family in families.items()})
+        return cls(near, draws, Measures({}, families), {name: np.sort(families[name].values) for name in FAMILIES})
 
     def verdicts(self, found: Measures, alpha: float, correction: str, rule: Rule) -> dict[str, Flags]:
         """In which labellings each procedure of `run q` fires, with these draws as its permutations."""
         fired = {"Q": p_against(found.q, self.measures.q) <= alpha}
         if self.near.foci.count:
             fired["Q_f"] = p_against(found.q_f, self.measures.q_f) <= alpha
-        for name, family in found.families.items():
-            if len(family.values):
+        for name in FAMILIES:
+            if len((family := found.families[name]).values):
                 p = p_value(_at_least(self.ordered[name], family.values), len(self.measures.q))
                 fired |= self._family(name, family, p, alpha, correction)
                 if family.tested is not None:
@@ -66,7 +65,8 @@ class Reference:
             else:
                 adjusted[n] = (adjust(own[counted], correction) <= alpha).any()
             binomial[n] = sets.binomial_p(int(significant[n]), int(counted.sum()), alpha) <= alpha
-            calibrated[n] = p_against(significant[n], null.count_above(np.clip(found.values[:, n], low, high))) <= alpha
+            passed = null.above(np.clip(found.values[:, n], low, high)).sum(axis=0)
+            calibrated[n] = p_against(significant[n], passed) <= alpha
         return {
             f"{name} ({correction})": adjusted,
             f"{name} (calibrated count)": calibrated,
@@ -80,16 +80,23 @@ class Reference:
         people, null = self.near.people, self.near.null
         spells = people.spells.select(passes[people.spells.owner])
         segments = Segments.of(people.stays, spells, passes, is_case)
-        if is_equal_risk(null):
-            local_p = segments.exact_p(len(is_case) - 1, int(is_case.sum()) - 1)
-        else:
+        drawn, draws = None, len(self.measures.q)
+        if not is_equal_risk(null):
             counts = [segments.as_extreme(draw, null.strata, owner_is_case=True) for draw in self.draws]
-            local_p = p_value(np.sum(counts, axis=0), len(self.measures.q))
-        return bool(groups(spells, segments.stretches(local_p), passes, rule))
+            drawn = p_value(np.sum(counts, axis=0), draws)
+        return bool(groups(spells, self.near.local_tests(segments, is_case, drawn, draws, True), passes, rule))
+
+    def strongest_cases(self, found: Measures) -> Ints:
+        """In each labelling, the case whose Q_i stands out most."""
+        life = found.families["subjects"]
+        strongest: Ints = np.where(life.tested == 1, self.near.scales["subjects"].z(life.values), -np.inf).argmax(
+            axis=0
+        )
+        return strongest
 
 
 @kernel
-def _at_least(ordered: Ints, values: Ints) -> Ints:
+def _at_least(ordered: Numbers, values: Numbers) -> Ints:
     """For each value, how many of its row in `ordered` are as large."""
     counts = np.empty(values.shape, np.int32)
     for row in range(len(values)):

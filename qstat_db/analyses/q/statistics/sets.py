@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qstat_db.statistics.kernel import Flags, Ints
+from qstat_db.statistics.kernel import Flags, Numbers
 from qstat_db.statistics.segments import Stretches
 from qstat_db.statistics.spells import Slices
 
@@ -39,7 +39,7 @@ def allowed(alpha: float, sample: int) -> int:
     return math.floor(alpha * sample + 1e-9)
 
 
-def critical_values(ordered: Ints, above: int) -> Ints:
+def critical_values(ordered: Numbers, above: int) -> Numbers:
     """For each rising row, the lowest value that at most `above` others exceed."""
     return ordered[:, -min(above + 1, ordered.shape[1])] if above >= 0 else np.full(len(ordered), 2**31 - 1)
 

@@ -1,28 +1,66 @@
-"""Kulldorff's Bernoulli scan at one date, for many labellings at once."""
+"""The windows of one date: circles around residents, all of them or thinned."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from qstat_db.statistics.kernel import Flags, Floats, Ints, Labels, kernel
+from qstat_db.statistics.geometry import rounding_error
+from qstat_db.statistics.kernel import Flags, Floats, Ints, kernel
 
 _ENTRIES_AT_ONCE = 500_000
-_EQUAL = 1 + 1e-12
+_RUNGS = 26
+_CENTRES_IN_A_WINDOW = 8
 
 
 @dataclass(frozen=True)
 class Window:
-    llr: float
+    score: float
     centre: int
     size: int
 
 
 @dataclass(frozen=True)
+class Sizes:
+    """Which sizes are tried. Size `ladder[n]` is tried at every `strides[n]`-th centre."""
+
+    ladder: Ints
+    strides: Ints
+
+    @classmethod
+    def of(cls, smallest: int, largest: int, *, thinned: bool) -> "Sizes":
+        """Two large windows a few doors apart hold the same people, so thinning loses little."""
+        ladder = np.arange(smallest, largest + 1)
+        if not thinned or not len(ladder):
+            return cls(ladder, np.ones(len(ladder), np.int64))
+        ladder = np.unique((np.geomspace(smallest, largest, _RUNGS) + 1e-9).astype(np.int64))
+        return cls(ladder, 2 ** np.log2(np.maximum(ladder / _CENTRES_IN_A_WINDOW, 1)).astype(np.int64))
+
+    def groups(self, centres: int) -> Iterator[tuple[Ints, Ints]]:
+        """Centres by their number along the curve, with the sizes that they try."""
+        number, widest = np.arange(centres), self.strides.max(initial=1)
+        own = np.minimum(np.where(number, number & -number, widest), widest)
+        for stride in np.unique(own):
+            if (self.strides <= stride).any():
+                yield number[own == stride], self.ladder[self.strides <= stride]
+
+    def entries(self, centres: int) -> int:
+        return sum(len(numbers) * int(ladder[-1]) for numbers, ladder in self.groups(centres))
+
+    def prior(self, centres: int) -> Floats:
+        """By size: the weight of one window, such that sizes are equally likely on a logarithmic scale."""
+        if not len(self.ladder):
+            return np.zeros(1)
+        share = np.gradient(np.log(self.ladder)) if len(self.ladder) > 1 else np.ones(1)
+        rung = np.searchsorted(self.ladder, np.arange(self.ladder[-1] + 1))
+        weights: Floats = (share / share.sum() * self.strides / centres)[rung]
+        return weights
+
+
+@dataclass(frozen=True)
 class Circles:
-    """For each centre, people in order of distance.
+    """For each centre, people in order of distance: `nearest[starts[centre] : starts[centre + 1]]`.
 
     An entry stored as ~person does not end a window: the next person is just as far, or the size is
     not one that is tried. `stays` are those in force, and `centres` index them.
@@ -31,50 +69,51 @@ class Circles:
     stays: Ints
     people: Ints
     centres: Ints
+    starts: Ints
     nearest: Ints
+    prior: Floats
 
     @classmethod
-    def of(cls, stays: Ints, owner: Ints, position: Floats, max_share: float, min_size: int) -> "Circles":
+    def of(cls, stays: Ints, owner: Ints, position: Floats, sizes: Sizes) -> "Circles":
         """Someone with several of the `stays` counts at the nearest."""
         owners, points = owner[stays], position[stays]
-        people = np.unique(owners)
-        most = int(max_share * len(people) + 1e-9)
-        centres = np.unique(points, axis=0, return_index=True)[1]
-        nearest = np.empty((len(centres), most), np.int16 if owner.max() < 2**15 else np.int32)
-        if most:
-            for rows, apart, who in _by_distance(points, centres, owners, most + 1):
-                ends = (apart[:, 1:] > apart[:, :-1] * _EQUAL) & (np.arange(1, most + 1) >= min_size)
-                nearest[rows] = np.where(ends, who[:, :-1], ~who[:, :-1])
-        return cls(stays, people, centres, nearest)
-
-    def largest(self, labels: Labels) -> Floats:
-        """The largest log-likelihood ratio of any window, for each labelling."""
-        cases = labels[self.people].sum(axis=0, dtype=np.int64)
-        return _largest(self.nearest, labels, cases, len(self.people), _x_log_x(len(labels)))
-
-    def best(self, is_case: Flags, taken: Flags) -> Window:
-        """The strongest window that holds nobody who is `taken`."""
-        cases = int(is_case[self.people].sum())
-        return Window(*_best(self.nearest, is_case, taken, cases, len(self.people), _x_log_x(len(is_case))))
+        points = points[:, : 2 + bool(np.ptp(points[:, 2]))]
+        distinct = np.unique(points, axis=0, return_index=True)[1]
+        if sizes.strides.max(initial=1) > 1:
+            distinct = distinct[_along_a_curve(points[distinct])]
+        tree, tie, kind = KDTree(points), rounding_error(points), np.int16 if owner.max() < 2**15 else np.int32
+        centres, rows, lengths = [distinct[:0]], [np.zeros(0, kind)], [[0]]
+        for numbers, ladder in sizes.groups(len(distinct)):
+            nearest = np.empty((len(numbers), ladder[-1]), kind)
+            for found, apart, who in _by_distance(tree, points[distinct[numbers]], owners, ladder[-1] + 1):
+                nearest[found] = _marked(apart, who, ladder, sizes.ladder[0], tie)
+            centres.append(distinct[numbers])
+            rows.append(nearest.ravel())
+            lengths.append([ladder[-1]] * len(numbers))
+        starts = np.cumsum(np.concatenate(lengths))
+        return cls(
+            stays, np.unique(owners), np.concatenate(centres), starts, np.concatenate(rows), sizes.prior(len(distinct))
+        )
 
     def members(self, window: Window) -> Ints:
-        entries = self.nearest[window.centre, : window.size]
+        entries = self.nearest[self.starts[window.centre] :][: window.size]
         return np.where(entries < 0, ~entries, entries)
 
-    def llr(self, members: Ints, is_case: Flags) -> float:
-        inside, cases = int(is_case[members].sum()), int(is_case[self.people].sum())
-        return _llr(inside, len(members), cases, len(self.people), _x_log_x(len(is_case)))
+
+def _along_a_curve(points: Floats) -> Ints:
+    """Morton's order, on the ranks of the two widest coordinates. It looks at no label."""
+    ranks = points[:, np.argsort(-np.ptp(points, axis=0), kind="stable")[:2]].argsort(0, kind="stable").argsort(0)
+    bits = range(len(points).bit_length())
+    return np.argsort(sum(((ranks[:, axis] >> bit) & 1) << (2 * bit + axis) for bit in bits for axis in (0, 1)))
 
 
-def _by_distance(points: Floats, centres: Ints, owners: Ints, count: int) -> Iterator[tuple[Ints, Floats, Ints]]:
+def _by_distance(tree: KDTree, centres: Floats, owners: Ints, count: int) -> Iterator[tuple[Ints, Floats, Ints]]:
     """Rows of centres, and the distances and numbers of their `count` nearest people."""
-    points = points[:, : 2 + bool(np.ptp(points[:, 2]))]
-    tree, stays_each = KDTree(points), len(points) / len(np.unique(owners))
-    todo, fetch = np.arange(len(centres)), int(count * stays_each)
+    todo, fetch = np.arange(len(centres)), int(count * len(owners) / len(np.unique(owners)))
     while len(todo):
-        fetch, short = min(fetch, len(points)), []
+        fetch, short = min(fetch, len(owners)), []
         for rows in np.array_split(todo, len(todo) * fetch // _ENTRIES_AT_ONCE + 1):
-            apart, stay = tree.query(points[centres[rows]], fetch)
+            apart, stay = tree.query(centres[rows], fetch)
             who = owners[stay]
             enough = _keep_first_stays(apart, who, count, int(owners.max()) + 1)
             yield rows[enough], apart[enough, :count], who[enough, :count]
@@ -96,61 +135,16 @@ def _keep_first_stays(apart: Floats, who: Ints, count: int, people: int) -> Flag
     return enough
 
 
-@cache
-def _x_log_x(most: int) -> Floats:
-    n = np.arange(most + 1, dtype=np.float64)
-    return n * np.log(np.maximum(n, 1.0))
-
-
 @kernel
-def _llr(inside: int, size: int, cases: int, people: int, f: Floats) -> float:
-    if inside * people <= size * cases:
-        return 0.0
-    outside, rest = cases - inside, people - size
-    split = (f[inside] + f[size - inside] - f[size]) + (f[outside] + f[rest - outside] - f[rest])
-    return float(split - (f[cases] + f[people - cases] - f[people]))
-
-
-@kernel
-def _largest(nearest: Ints, labels: Labels, cases: Ints, people: int, f: Floats) -> Floats:
-    """The ratio rises with the count, so only the largest count of each size needs a logarithm."""
-    width = labels.shape[1]
-    most, running = np.zeros((nearest.shape[1], width), np.int16), np.empty(width, np.int16)
-    for centre in range(len(nearest)):
-        running[:] = 0
-        for n in range(nearest.shape[1]):
-            entry, best = nearest[centre, n], most[n]
-            is_case = labels[entry if entry >= 0 else ~entry]
-            if entry >= 0:
-                for p in range(width):
-                    count = np.int16(running[p] + is_case[p])
-                    running[p], best[p] = count, max(best[p], count)
-            else:
-                for p in range(width):
-                    running[p] += is_case[p]
-    largest = np.zeros(width)
-    for n in range(len(most)):
-        for p in range(width):
-            largest[p] = max(largest[p], _llr(most[n, p] + 0, n + 1, cases[p], people, f))
-    return largest
-
-
-@kernel
-def _best(nearest: Ints, is_case: Flags, taken: Flags, cases: int, people: int, f: Floats) -> tuple[float, int, int]:
-    most, where = np.zeros(nearest.shape[1], np.int64), np.zeros(nearest.shape[1], np.int64)
-    for centre in range(len(nearest)):
-        count = 0
-        for n in range(nearest.shape[1]):
-            entry = nearest[centre, n]
-            person = entry if entry >= 0 else ~entry
-            if taken[person]:
-                break
-            count += is_case[person]
-            if entry >= 0 and count > most[n]:
-                most[n], where[n] = count, centre
-    best, size = 0.0, 0
-    for n in range(len(most)):
-        llr = _llr(most[n], n + 1, cases, people, f)
-        if llr > best:
-            best, size = llr, n + 1
-    return best, where[size - 1] if size else 0, size
+def _marked(apart: Floats, who: Ints, ladder: Ints, smallest: int, tie: float) -> Ints:
+    """For each size on the ladder, a window ends at the largest size up to it that splits no tie."""
+    entries = ~who[:, :-1]
+    for row in range(len(who)):
+        below = smallest - 1
+        for rung in ladder:
+            for size in range(rung, below, -1):
+                if apart[row, size] > apart[row, size - 1] + tie:
+                    entries[row, size - 1] = who[row, size - 1]
+                    break
+            below = rung
+    return entries

@@ -1,0 +1,76 @@
+"""The report of `run proximity`."""
+
+import math
+
+from qstat_db.analyses.proximity.findings import by_focus, ring_name
+from qstat_db.findings import clusters, words
+from qstat_db.findings.parts import BLUE, HIDDEN, MOST_CHARTS, Account, Figure, Row, Section, Table, axis, figure, label
+from qstat_db.findings.source import ROWS_SHOWN, Source
+
+_FIGURES = ("cases", "controls", "odds_ratio", "odds_ratio_low", "odds_ratio_high", "trend", "trend_p_adjusted")
+
+
+def account(source: Source) -> Account:
+    foci = [_shown(source, rank, rows) for rank, rows in enumerate(by_focus(source)[:ROWS_SHOWN], 1)]
+    columns = {"Focus": "focus_id", "Ring": ring_name, "Cases": "cases", "Controls": "controls"}
+    columns |= {"Odds ratio": "odds_ratio", "From": "odds_ratio_low", "To": "odds_ratio_high"}
+    for heading, key in (("Trend for each ring", "trend"), ("p of the trend, adjusted", "trend_p_adjusted")):
+        columns[heading] = lambda row, key=key: None if row["ring_no"] else row[key]
+    return Account(
+        "Risk near the foci",
+        words.reading(
+            source,
+            "An odds ratio of 2 means about twice the risk, if the disease is rare. The intervals are for each ring "
+            "taken singly; only the trend's p-value allows for all foci and measures.",
+            "Distance is not exposure. Wind, water and work are not in these data, and people near a site may differ "
+            "in other ways.",
+        ),
+        "For each focus, each person was placed by the least distance at which they lived while it stood, by their "
+        "years within the outermost ring, and by the sum of emission times years over distance. Odds ratios come from "
+        f"{'conditional ' if source.asked['matched'] else ''}logistic regression, and trends were tested one-sided by "
+        f"permutation. {words.case_control_design(source)}",
+        [
+            Section(
+                "Odds ratios",
+                "Each ring against the least exposed, with 95% intervals. The dotted line is equal risk.",
+                figures=[chart for rows in foci[:MOST_CHARTS] if (chart := _forest(rows))],
+            ),
+            Section("Rings", "The strongest focus first.", Table.of([row for rows in foci for row in rows], columns)),
+            clusters.regression(source),
+        ],
+    )
+
+
+def _shown(source: Source, rank: int, rows: list[Row]) -> list[Row]:
+    """A measure's rings add up to the study, so one that is hidden would follow from the others."""
+    if not source.public:
+        return rows
+    hidden = {row["measure"] for row in rows if row["cases"] == HIDDEN}
+    blanks = dict.fromkeys(_FIGURES, HIDDEN)
+    return [row | {"focus_id": f"no. {rank}"} | (blanks if row["measure"] in hidden else {}) for row in rows]
+
+
+def _forest(rows: list[Row]) -> Figure | None:
+    drawn = [row for row in rows if isinstance(row["odds_ratio_high"], float) and math.isfinite(row["odds_ratio_high"])]
+    if not drawn:
+        return None
+    above = [row["odds_ratio_high"] - row["odds_ratio"] for row in drawn]
+    below = [row["odds_ratio"] - row["odds_ratio_low"] for row in drawn]
+    points = {
+        "x": [row["odds_ratio"] for row in drawn],
+        "y": [ring_name(row) for row in drawn],
+        "error_x": {"array": above, "arrayminus": below, "thickness": 1.5, "width": 4},
+        "mode": "markers",
+        "marker": {"color": BLUE, "size": 9, "symbol": "square"},
+        "showlegend": False,
+    }
+    equal = {"type": "line", "x0": 1, "x1": 1, "y0": 0, "y1": 1, "yref": "paper", "line": {"dash": "dot"}}
+    ticks = [0.01, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 1000]
+    return figure(
+        [points],
+        axis("Odds ratio", type="log", tickvals=ticks),
+        axis("", autorange="reversed"),
+        f"Focus {label(rows[0]['focus_id'])}",
+        shapes=[equal],
+        height=130 + 30 * len(drawn),
+    )

@@ -1,0 +1,1 @@
+"""Rings of exposure, and the test of a trend over them."""

@@ -1,0 +1,96 @@
+"""Q_t under weights, as a sum of products of residuals. Much of Q is otherwise the confounder's own pattern.
+
+In each slice and labelling, the labels c are regressed on the chances x among those who count: r = c - a - b x.
+Multiplied out, the sum of r_i r_j over neighbours needs Q_t and two sums that are linear in the labels.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qstat_db.analyses.q.statistics.time_slices import Timeline
+from qstat_db.statistics.head_counts import Presence, pair_variance
+from qstat_db.statistics.kernel import Floats, Ints, Labels, kernel
+
+_LEVELS = 1023  # chances are rounded to so many steps, so that all sums are exact
+_ONE_CASE = 1 << 20  # above any sum of levels over a batch, so that one integer holds both sums
+_BATCH = 255
+
+
+@dataclass(frozen=True)
+class Residuals:
+    timeline: Timeline
+    presence: Presence
+    x: Ints
+    over_people: Floats  # slices by the sums of 1, x and x squared
+    over_pairs: Floats  # slices by the sums of 1, x_i + x_j and x_i x_j
+
+    @classmethod
+    def of(cls, timeline: Timeline, presence: Presence, chances: Floats) -> "Residuals":
+        x = np.round(_LEVELS * chances / chances.max()).astype(np.int64)
+        over_people = np.column_stack([presence.total(x.astype(np.float64) ** power) for power in range(3)])
+        return cls(timeline, presence, x, over_people, _over_pairs(timeline.starts, timeline.pairs, x))
+
+    def moments(self, labels: Labels, cases: Ints) -> tuple[Floats, Floats]:
+        """The value of Q_t at which the residuals' sum has its expectation, and its variance."""
+        worth = (self.x + _ONE_CASE).astype(np.int32)
+        ends, crossed = _linear_sums(self.timeline.starts, self.timeline.pairs, worth, labels)
+        return _moments(cases, self.presence.cases(labels, self.x), ends, crossed, self.over_people, self.over_pairs)
+
+
+@kernel
+def _over_pairs(starts: Ints, pairs: Ints, x: Ints) -> Floats:
+    sums, count, added, multiplied = np.empty((len(starts) // 2, 3)), 0, 0, 0
+    for group in range(len(starts) - 1):
+        sign = 1 - 2 * (group % 2)
+        for n in range(starts[group], starts[group + 1]):
+            x_i, x_j = x[pairs[n, 0]], x[pairs[n, 1]]
+            count, added, multiplied = count + sign, added + sign * (x_i + x_j), multiplied + sign * x_i * x_j
+        sums[group // 2, 0], sums[group // 2, 1], sums[group // 2, 2] = count, added, multiplied
+    return sums
+
+
+@kernel
+def _linear_sums(starts: Ints, pairs: Ints, worth: Ints, labels: Labels) -> tuple[Floats, Floats]:
+    """Over each slice's pairs, the sums of c_i + c_j and of c_i x_j + c_j x_i."""
+    width = labels.shape[1]
+    ends, crossed = np.empty((2, len(starts) // 2, width))
+    running, batch = np.zeros((2, width), np.int64), np.empty(width, np.int32)
+    for group in range(len(starts) - 1):
+        sign = 1 - 2 * (group % 2)
+        for first in range(starts[group], starts[group + 1], _BATCH):
+            batch[:] = 0
+            for n in range(first, min(first + _BATCH, starts[group + 1])):
+                c_i, c_j, w_i, w_j = labels[pairs[n, 0]], labels[pairs[n, 1]], worth[pairs[n, 0]], worth[pairs[n, 1]]
+                for p in range(width):
+                    batch[p] += (w_j & -np.int32(c_i[p])) + (w_i & -np.int32(c_j[p]))
+            for p in range(width):
+                running[0, p] += sign * (batch[p] // _ONE_CASE)
+                running[1, p] += sign * (batch[p] % _ONE_CASE)
+        if sign < 0:
+            for p in range(width):
+                ends[group // 2, p], crossed[group // 2, p] = running[0, p], running[1, p]
+    return ends, crossed
+
+
+@kernel
+def _moments(
+    cases: Ints, cases_x: Ints, ends: Floats, crossed: Floats, over_people: Floats, over_pairs: Floats
+) -> tuple[Floats, Floats]:
+    mean, variance = np.empty(cases.shape), np.empty(cases.shape)
+    for t in range(len(cases)):
+        n, pairs, added, multiplied = max(over_people[t, 0], 1), over_pairs[t, 0], over_pairs[t, 1], over_pairs[t, 2]
+        centre = over_people[t, 1] / n
+        spread = over_people[t, 2] - n * centre**2
+        per_spread = 1 / spread if spread > 0.25 else 0.0
+        # Fitted residuals are negatively correlated, by the entries of the regression's hat matrix.
+        leverage = pairs / n + (multiplied - centre * added + centre**2 * pairs) * per_spread
+        freedom = max(n - 1 - (per_spread > 0), 1)
+        for p in range(cases.shape[1]):
+            c = float(cases[t, p])
+            b = (cases_x[t, p] - c * centre) * per_spread
+            a = c / n - b * centre
+            noise = max(c - c * c / n - b * b * spread, 0) / freedom
+            fitted = a * ends[t, p] + b * crossed[t, p] - a * a * pairs - a * b * added - b * b * multiplied
+            mean[t, p], variance[t, p] = fitted - noise * leverage, pairs * pair_variance(0.0, noise, 0.0)
+    return mean, variance

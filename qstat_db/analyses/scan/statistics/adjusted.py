@@ -1,0 +1,155 @@
+"""The likelihood ratio for people whose chances differ.
+
+Inside a window the odds are theta times as high. With c cases there, LR = theta^c / prod(1 - p + p theta). The product
+runs over people; or over matched sets of one case, where p is the summed chance of the members who are inside.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from qstat_db.analyses.scan.statistics.circles import Circles, Window
+from qstat_db.analyses.scan.statistics.odds import LARGEST_LOG_ODDS, OddsRatio, root
+from qstat_db.statistics.kernel import Flags, Floats, Ints, Labels, Numbers, kernel
+
+# The ratio is first taken on this grid of log theta, with p rounded down. That is at most _SLACK too small,
+# and only the windows that could then be a labelling's best are fitted.
+_GRID = np.concatenate([0.03 * 1.25 ** np.arange(20), np.arange(2.5, 8, 0.5), [9, 10, 12, 15, 18, 22, 26, 28, 30]])
+_SLACK = 1.05
+_LEVELS = 8191
+
+
+@dataclass(frozen=True)
+class Chances:
+    """Each person's chance of being a case, and the set of which at most one is: without matching, their own."""
+
+    chance: Floats
+    set_of: Ints
+
+    def given(self, people: Ints, is_case: Flags) -> "Chances":
+        """With the odds of those present multiplied by one factor, so that they expect the cases that they have."""
+        present = np.bincount(self.set_of[people], self.chance[people], len(self.chance)).clip(0, 1)
+        cases, sets = is_case[people].sum(), present[present > 0]
+        if abs(sets.sum() - cases) < 1e-6:
+            return self
+        factor = math.exp(root(lambda t: (sets / (sets + (1 - sets) * math.exp(-t))).sum() - cases, -20, 20))
+        chance = self.chance.copy()
+        chance[people] *= factor / (1 + (factor - 1) * present[self.set_of[people]])
+        return replace(self, chance=chance)
+
+    def inside(self, members: Ints) -> Floats:
+        sets = np.unique(self.set_of[members], return_inverse=True)[1]
+        return np.bincount(sets, self.chance[members]).astype(np.float64).clip(0, 1)
+
+
+@dataclass(frozen=True)
+class Adjusted:
+    circles: Circles
+    chances: Chances
+
+    def largest(self, labels: Labels, at_least: Floats) -> Floats:
+        return self._search(labels, np.zeros(len(labels), np.bool_), at_least)[0]
+
+    def best(self, is_case: Flags, taken: Flags) -> Window:
+        llr, where = self._search(is_case.astype(np.uint8)[:, None], taken, np.zeros(1))
+        return Window(float(llr[0]), int(where[0, 0]), int(where[0, 1]))
+
+    def llr(self, members: Ints, is_case: Flags) -> float:
+        return _fit(int(is_case[members].sum()), self.chances.inside(members))[0]
+
+    def odds_ratio(self, members: Ints, is_case: Flags) -> OddsRatio:
+        cases, inside = int(is_case[members].sum()), self.chances.inside(members)
+        effect = _fit(cases, inside)[1]
+        estimate = math.exp(effect) if effect < LARGEST_LOG_ODDS else math.inf
+        return OddsRatio.of(estimate, lambda t: cases * t - float(np.log1p(inside * math.expm1(t)).sum()))
+
+    def _search(self, labels: Labels, taken: Flags, at_least: Floats) -> tuple[Floats, Ints]:
+        circles, chances, largest = self.circles, self.chances, at_least.copy()
+        tables = (_GRID.astype(np.float32), _log_terms())
+        where = _search(circles.starts, circles.nearest, labels, taken, chances.chance, chances.set_of, tables, largest)
+        return largest, where
+
+
+@cache
+def _log_terms() -> Numbers:
+    """By the level of the root of p, and by the grid."""
+    terms: Numbers = np.log1p(np.outer((np.arange(_LEVELS + 2) / _LEVELS) ** 2, np.expm1(_GRID))).astype(np.float32)
+    return terms
+
+
+@kernel
+def _fit(cases: int, inside: Floats) -> tuple[float, float]:
+    """The largest log-likelihood ratio over theta >= 1, and its log theta."""
+    if cases <= inside.sum() + 1e-9:
+        return 0.0, 0.0
+    effect = 0.0 if cases < (inside > 0).sum() else LARGEST_LOG_ODDS
+    for _ in range(60 if effect == 0 else 0):
+        theta, slope, curvature = math.exp(effect), float(cases), 1e-300
+        for p in inside:
+            raised = p * theta / (1 - p + p * theta)
+            slope, curvature = slope - raised, curvature + raised * (1 - raised)
+        step = min(max(slope / curvature, -0.7), 1.0)
+        effect = min(effect + step, LARGEST_LOG_ODDS)
+        if abs(step) < 1e-9:
+            break
+    llr, rise = cases * effect, math.expm1(effect)
+    for p in inside:
+        llr -= math.log1p(p * rise)
+    return llr, effect
+
+
+@kernel
+def _on_the_grid(cases: int, grid: Numbers, terms: Numbers) -> float:
+    best = 0.0
+    for g in range(len(grid)):
+        best = max(best, cases * grid[g] - terms[g])
+    return best * _SLACK + 0.05
+
+
+@kernel
+def _search(
+    starts: Ints,
+    nearest: Ints,
+    labels: Labels,
+    taken: Flags,
+    chance: Floats,
+    set_of: Ints,
+    tables: tuple[Numbers, Numbers],
+    largest: Floats,
+) -> Ints:
+    """Raises `largest` in place. Returns the centre and the size of each labelling's best window."""
+    (grid, log_terms), width = tables, labels.shape[1]
+    where, running, terms = np.zeros((width, 2), np.int64), np.empty(width, np.int16), np.empty(len(grid), np.float32)
+    inside, slot, seen_at = np.empty(len(chance)), np.empty(len(chance), np.int64), np.full(len(chance), -1)
+    for centre in range(len(starts) - 1):
+        running[:], terms[:], sets = 0, 0, 0
+        lowest = np.float32((largest.min() - 0.05) / _SLACK)
+        for n, entry in enumerate(nearest[starts[centre] : starts[centre + 1]]):
+            person = entry if entry >= 0 else ~entry
+            if taken[person]:
+                break
+            own = set_of[person]
+            if seen_at[own] != centre:
+                seen_at[own], slot[own], inside[sets], sets = centre, sets, 0.0, sets + 1
+            before = log_terms[int(math.sqrt(inside[slot[own]]) * _LEVELS)]
+            inside[slot[own]] = min(inside[slot[own]] + chance[person], 1.0)
+            after, is_case = log_terms[int(math.sqrt(inside[slot[own]]) * _LEVELS)], labels[person]
+            top, promising = np.int16(0), np.int32(0)
+            for p in range(width):
+                running[p] += is_case[p]
+                top = max(top, running[p])
+            for g in range(len(grid)):
+                terms[g] += after[g] - before[g]
+                promising |= np.int32(np.float32(top) * grid[g] - terms[g] > lowest)
+            for cases in range(top if promising and entry >= 0 else 0, 0, -1):
+                bound, llr = _on_the_grid(cases, grid, terms), -1.0
+                if bound <= lowest * _SLACK + 0.05:
+                    break
+                for p in range(width):
+                    if running[p] == cases and bound > largest[p]:
+                        llr = _fit(cases, inside[:sets])[0] if llr < 0 else llr
+                        if llr > largest[p] + 1e-12:
+                            largest[p], where[p, 0], where[p, 1] = llr, centre, n + 1
+    return where

@@ -1,0 +1,150 @@
+"""The ratio of `adjusted.py`, averaged over windows and odds ratios (Gangnon and Clayton 2001; Chan 2009)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from qstat_db.analyses.scan.statistics.adjusted import Chances
+from qstat_db.analyses.scan.statistics.circles import Circles, Window
+from qstat_db.statistics.kernel import Flags, Floats, Ints, Labels, Numbers, kernel
+
+ODDS = np.array([1.5, 2, 3, 5, 10, 30])
+_LOG_ODDS = np.log(ODDS)
+_CEILING = 600.0  # of a logarithm in `means`. No null draw comes near, so no p-value depends on it.
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """The terms of one date's average, for one labelling. `entries` has the logarithm of each window's."""
+
+    circles: Circles
+    entries: Floats
+    log_mean: float
+    best: Window
+
+    def membership(self, people: int) -> Floats:
+        """Each person's chance of being inside, if the cluster is at this date."""
+        return _membership(self.circles.starts, self.circles.nearest, np.exp(self.entries - self.log_mean), people)
+
+
+@dataclass(frozen=True)
+class Average:
+    circles: Circles
+    chances: Chances
+    windows: Ints  # the entries at which windows end
+    log_products: Floats  # windows by odds ratios
+
+    @classmethod
+    def of(cls, circles: Circles, chances: Chances) -> "Average":
+        windows = np.flatnonzero(circles.nearest >= 0).astype(np.int32)
+        products = _log_products(circles.starts, circles.nearest, chances.chance, chances.set_of, len(windows))
+        return cls(circles, chances, windows, products)
+
+    def means(self, labels: Labels) -> Floats:
+        return _means(self.circles.starts, self.circles.nearest, self.circles.prior, self.log_products, labels)
+
+    def posterior(self, is_case: Flags, taken: Flags) -> Posterior:
+        """Windows that hold anyone who is `taken` add nothing."""
+        circles = self.circles
+        entries, best = _terms(circles.starts, circles.nearest, circles.prior, self.log_products, is_case, taken)
+        top = entries.max(initial=-np.inf)
+        log_mean = top + math.log(np.exp(entries[self.windows] - top).sum()) if top > -np.inf else -np.inf
+        return Posterior(circles, entries, float(log_mean), Window(*best))
+
+
+def shortest_run(weights: Floats, share: float) -> tuple[int, int]:
+    """The first and the last of the fewest neighbouring weights that hold this share of all."""
+    so_far = np.concatenate([[0], np.cumsum(weights / weights.sum())])
+    ends = np.searchsorted(so_far, so_far[:-1] + share - 1e-12)
+    firsts = np.flatnonzero(ends < len(so_far))
+    first = firsts[np.lexsort((so_far[firsts] - so_far[ends[firsts]], ends[firsts] - firsts))[0]]
+    return int(first), int(ends[first]) - 1
+
+
+@kernel
+def _log_products(starts: Ints, nearest: Ints, chance: Floats, set_of: Ints, windows: int) -> Numbers:
+    alone = np.log1p(chance.reshape(-1, 1) * (ODDS - 1))
+    products, running, window = np.empty((windows, len(ODDS)), np.float32), np.empty(len(ODDS)), 0
+    inside, seen_at = np.empty(len(chance)), np.full(len(chance), -1)
+    for centre in range(len(starts) - 1):
+        running[:] = 0
+        for entry in nearest[starts[centre] : starts[centre + 1]]:
+            person = entry if entry >= 0 else ~entry
+            own = set_of[person]
+            before = inside[own] if seen_at[own] == centre else 0.0
+            seen_at[own], inside[own] = centre, before + chance[person]
+            for g in range(len(ODDS)):
+                rise = ODDS[g] - 1
+                running[g] += math.log((1 + inside[own] * rise) / (1 + before * rise)) if before else alone[person, g]
+            if entry >= 0:
+                for g in range(len(ODDS)):
+                    products[window, g] = running[g]
+                window += 1
+    return products  # single precision is ample for a logarithm, and half the memory
+
+
+@kernel
+def _means(starts: Ints, nearest: Ints, prior: Floats, log_products: Floats, labels: Labels) -> Floats:
+    width = labels.shape[1]
+    means, running, by_count, window = np.zeros(width), np.empty(width, np.int16), np.empty(len(prior)), 0
+    ratios = np.empty(len(ODDS))
+    for centre in range(len(starts) - 1):
+        running[:] = 0
+        for n, entry in enumerate(nearest[starts[centre] : starts[centre + 1]]):
+            is_case = labels[entry if entry >= 0 else ~entry]
+            for p in range(width):
+                running[p] += is_case[p]
+            if entry < 0:
+                continue
+            low, high, weight = running[0], running[0], prior[n + 1] / len(ODDS)
+            for p in range(width):
+                low, high = min(low, running[p]), max(high, running[p])
+            for cases in range(low, high + 1):  # the labellings have few distinct counts, so each is worked out once
+                if (cases - low) % 30 == 0:  # now and then afresh, so that no product overflows or stays at 0
+                    for g in range(len(ODDS)):
+                        ratios[g] = math.exp(min(cases * _LOG_ODDS[g] - log_products[window, g], _CEILING))
+                total = 0.0
+                for g in range(len(ODDS)):
+                    total, ratios[g] = total + ratios[g], ratios[g] * ODDS[g]
+                by_count[cases] = weight * total
+            for p in range(width):
+                means[p] += by_count[np.uint16(running[p])]
+            window += 1
+    return means
+
+
+@kernel
+def _terms(
+    starts: Ints, nearest: Ints, prior: Floats, log_products: Floats, is_case: Flags, taken: Flags
+) -> tuple[Floats, tuple[float, int, int]]:
+    """The logarithm of each window's term; and the window with the largest mean ratio, if that is above 1."""
+    terms, best, window = np.full(len(nearest), -np.inf), (0.0, 0, 0), 0
+    for centre in range(len(starts) - 1):
+        cases, is_free = 0, True
+        for n, entry in enumerate(nearest[starts[centre] : starts[centre + 1]]):
+            person = entry if entry >= 0 else ~entry
+            cases, is_free = cases + is_case[person], is_free and not taken[person]
+            if entry >= 0 and is_free:
+                top, total = -np.inf, 0.0
+                for g in range(len(ODDS)):
+                    top = max(top, cases * _LOG_ODDS[g] - log_products[window, g])
+                for g in range(len(ODDS)):
+                    total += math.exp(cases * _LOG_ODDS[g] - log_products[window, g] - top)
+                log_ratio = top + math.log(total / len(ODDS))
+                terms[starts[centre] + n] = log_ratio + math.log(prior[n + 1])
+                if log_ratio > best[0] + 1e-9:
+                    best = (log_ratio, centre, n + 1)
+            window += entry >= 0
+    return terms, best
+
+
+@kernel
+def _membership(starts: Ints, nearest: Ints, shares: Floats, people: int) -> Floats:
+    chances = np.zeros(people)
+    for centre in range(len(starts) - 1):
+        beyond = 0.0  # the windows that reach at least this far
+        for at in range(starts[centre + 1] - 1, starts[centre] - 1, -1):
+            beyond += shares[at]
+            chances[nearest[at] if nearest[at] >= 0 else ~nearest[at]] += beyond
+    return chances

@@ -1,0 +1,118 @@
+"""Kulldorff's Bernoulli likelihood ratio, for people whose chances are equal."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from qstat_db.analyses.scan.statistics.circles import Circles, Window
+from qstat_db.analyses.scan.statistics.odds import LARGEST_LOG_ODDS, OddsRatio, root
+from qstat_db.statistics.kernel import Flags, Floats, Ints, Labels, kernel
+
+
+@dataclass(frozen=True)
+class Bernoulli:
+    circles: Circles
+
+    def largest(self, labels: Labels, at_least: Floats) -> Floats:
+        """For each labelling, the largest log-likelihood ratio of any window, or `at_least` if that is larger."""
+        circles, cases = self.circles, labels[self.circles.people].sum(axis=0, dtype=np.int64)
+        most = _most_cases(circles.starts, circles.nearest, labels, len(circles.prior))
+        return np.maximum(at_least, _largest(most, cases, len(circles.people), _x_log_x(len(labels))))
+
+    def best(self, is_case: Flags, taken: Flags) -> Window:
+        """The strongest window that holds nobody who is `taken`."""
+        circles, cases = self.circles, int(is_case[self.circles.people].sum())
+        most, where = _fullest(circles.starts, circles.nearest, is_case, taken, len(circles.prior))
+        llr, size = _strongest(most, cases, len(circles.people), _x_log_x(len(is_case)))
+        return Window(llr, int(where[size - 1]) if size else 0, size)
+
+    def llr(self, members: Ints, is_case: Flags) -> float:
+        inside, cases = int(is_case[members].sum()), int(is_case[self.circles.people].sum())
+        return _llr(inside, len(members), cases, len(self.circles.people), _x_log_x(len(is_case)))
+
+    def odds_ratio(self, members: Ints, is_case: Flags) -> OddsRatio:
+        """Inside against outside."""
+        inside, cases = int(is_case[members].sum()), int(is_case[self.circles.people].sum())
+        size, rest = len(members), len(self.circles.people) - len(members)
+
+        def profile(effect: float) -> float:
+            def surplus(base: float) -> float:
+                return size / (1 + math.exp(-base - effect)) + rest / (1 + math.exp(-base)) - cases
+
+            base = root(surplus, -2 * LARGEST_LOG_ODDS, 2 * LARGEST_LOG_ODDS)
+            normal = size * np.logaddexp(0, base + effect) + rest * np.logaddexp(0, base)
+            return float(inside * effect + cases * base - normal)
+
+        crossed = (size - inside) * (cases - inside)
+        return OddsRatio.of(inside * (rest - cases + inside) / crossed if crossed else math.inf, profile)
+
+
+@cache
+def _x_log_x(most: int) -> Floats:
+    n = np.arange(most + 1, dtype=np.float64)
+    return n * np.log(np.maximum(n, 1.0))
+
+
+@kernel
+def _llr(inside: int, size: int, cases: int, people: int, f: Floats) -> float:
+    if inside * people <= size * cases:
+        return 0.0
+    outside, rest = cases - inside, people - size
+    split = (f[inside] + f[size - inside] - f[size]) + (f[outside] + f[rest - outside] - f[rest])
+    return float(split - (f[cases] + f[people - cases] - f[people]))
+
+
+@kernel
+def _most_cases(starts: Ints, nearest: Ints, labels: Labels, sizes: int) -> Ints:
+    """Sizes by labellings. The ratio rises with the count, so only the largest of each size needs a logarithm."""
+    width = labels.shape[1]
+    most, running = np.zeros((sizes - 1, width), np.int16), np.empty(width, np.int16)
+    for centre in range(len(starts) - 1):
+        running[:] = 0
+        for n, entry in enumerate(nearest[starts[centre] : starts[centre + 1]]):
+            is_case, best = labels[entry if entry >= 0 else ~entry], most[n]
+            if entry >= 0:
+                for p in range(width):
+                    count = np.int16(running[p] + is_case[p])
+                    running[p], best[p] = count, max(best[p], count)
+            else:
+                for p in range(width):
+                    running[p] += is_case[p]
+    return most
+
+
+@kernel
+def _largest(most: Ints, cases: Ints, people: int, f: Floats) -> Floats:
+    largest = np.zeros(len(cases))
+    for n in range(len(most)):
+        for p in range(len(cases)):
+            largest[p] = max(largest[p], _llr(most[n, p] + 0, n + 1, cases[p], people, f))
+    return largest
+
+
+@kernel
+def _fullest(starts: Ints, nearest: Ints, is_case: Flags, taken: Flags, sizes: int) -> tuple[Ints, Ints]:
+    """By size: the most cases in one window, and its centre."""
+    most, where = np.zeros(sizes - 1, np.int64), np.zeros(sizes - 1, np.int64)
+    for centre in range(len(starts) - 1):
+        count = 0
+        for n, entry in enumerate(nearest[starts[centre] : starts[centre + 1]]):
+            person = entry if entry >= 0 else ~entry
+            if taken[person]:
+                break
+            count += is_case[person]
+            if entry >= 0 and count > most[n]:
+                most[n], where[n] = count, centre
+    return most, where
+
+
+@kernel
+def _strongest(most: Ints, cases: int, people: int, f: Floats) -> tuple[float, int]:
+    best, size = 0.0, 0
+    for n in range(len(most)):
+        llr = _llr(most[n], n + 1, cases, people, f)
+        if llr > best:
+            best, size = llr, n + 1
+    return best, size

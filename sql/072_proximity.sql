@@ -1,0 +1,64 @@
+-- Results of `run proximity`, and what it reads.
+
+create or replace function qstat_data.nearness(
+    revision int, period daterange, exposure boolean, latency int, exposure_duration int, reach float8, floor float8
+)
+returns table (focus_no int, subject_no int, distance float8, years float8, dose float8)
+language sql stable set search_path from current as $$
+    with study as materialized (select geographic from qstat_data.visible_revision where revision_id = $1),
+    stay as materialized (
+        select is_focus, owner_no, place_no, first_day, end_day, x, y, z
+        from study, qstat_data.stays($1, 'calendar', false, $2), qstat_data.position(st_x(geom), st_y(geom), geographic)
+    ),
+    trace as materialized (select * from qstat_data.traces($1, 'calendar', $4, $5) where $3),
+    home as materialized (
+        select owner_no, x, y, z,
+            greatest(stay.first_day, trace.first_day) as first_day, least(stay.end_day, trace.end_day) as end_day
+        from stay left join trace on trace.subject_no = owner_no
+        where not is_focus
+    ),
+    site as materialized (
+        select stay.*, coalesce(emission, 1) as emission
+        from stay join qstat_data.visible_focus_site using (place_no)
+        where is_focus and revision_id = $1
+    )
+    select
+        site.owner_no, home.owner_no, min(apart), coalesce(sum(days) filter (where apart <= $6), 0) / 365.25::float8,
+        sum(emission * days / greatest(apart, $7)) / 365.25
+    from study, site, home,
+    lateral (select least(home.end_day, site.end_day) - greatest(home.first_day, site.first_day) as days) as together,
+    lateral (
+        select qstat_data.distance(qstat_data.squared(home.x - site.x, home.y - site.y, home.z - site.z), geographic)
+    ) as measured (apart)
+    where days > 0
+    group by 1, 2
+$$;
+comment on function qstat_data.nearness is
+'For each focus and person, while it stood and they counted: the least distance, the years within `reach`, and the '
+'sum of emission x years / distance. Distances below `floor` count as that, so that no dose is infinite.';
+
+create or replace view qstat.proximity as
+select
+    result.run_id,
+    focus.focus_id,
+    result.measure,
+    result.ring_no,
+    result.above,
+    result.within,
+    result.cases,
+    result.controls,
+    result.odds_ratio,
+    result.odds_ratio_low,
+    result.odds_ratio_high,
+    result.p_value,
+    result.trend,
+    result.trend_low,
+    result.trend_high,
+    result.trend_p_value,
+    result.trend_p_adjusted
+from qstat_data.proximity as result
+inner join qstat_data.visible_run as run on result.run_id = run.run_id
+inner join qstat_data.focus on run.revision_id = focus.revision_id and result.focus_no = focus.focus_no;
+comment on view qstat.proximity is
+'Odds ratios against ring 0, by `distance`, `years` within the outermost ring, and thirds of the `dose`. A ring runs '
+'from just `above` one value to `within` another. `trend` is the odds ratio for each ring further in.';
