@@ -77,9 +77,11 @@ class InMemory(Histories):
         return self.known[k]
 
     def traces(self, parameters: Any) -> Periods | None:
+        if not parameters.exposure:
+            return None
         onset = self._diagnosed - self.subjects.columns["latency"].astype(np.int32)
         duration = self.subjects.columns["exposure_duration"].astype(np.int32)
-        return Periods(onset - duration, onset) if parameters.exposure else None
+        return Periods(onset - duration, onset)
 
     def slices(self, parameters: Any) -> Slices:
         periods = filter(None, (self.homes, self.sites, self.traces(parameters)))

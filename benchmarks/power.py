@@ -18,6 +18,7 @@ from qstat_db.statistics.permutations import dealt_out, p_against
 
 CLUSTERS: dict[str, dict[str, Any]] = {
     "brief": {"cluster_size": [50, 70]},
+    "faint": {"cluster_size": [250], "cluster_share": 0.65},
     "dated": {"cluster_size": [50], "cluster_date": "1987-07-02"},  # a day that the yearly scan visits
     "lasting": {"cluster_size": [70, 100], "cluster_duration": "8y"},
 }
@@ -31,6 +32,7 @@ def scans(folder: Path) -> None:
         "Sloan's rule": ("Sloan's rule", {"analysis": "q"}),
         "Q_i with max-T": ("subjects (maxt)", {"analysis": "q"}),
         "`scan`": ("scan", {}),
+        "`scan --method average`": ("scan", {"method": "average"}),
         "`scan --max-share 0.02 --min-size 25`": ("scan", {"max_share": 0.02, "min_size": 25}),
         "the same, `--every 3m`": ("scan", {"max_share": 0.02, "min_size": 25, "every": "3m"}),
         "`scan --max-share 0.007 --min-size 25 --every 2y --span 8y`": (
@@ -46,7 +48,7 @@ def scans(folder: Path) -> None:
             asked = {"analysis": "scan", "replicates": 1000, "permutations": 1999, "seed": 1} | planting | options
             runs[str(asked)] = runs.get(str(asked)) or database.power("danish", **asked).rows("power")
             rates |= {(kind, r["cluster_size"]): r["rate"] for r in runs[str(asked)] if r["procedure"] == procedure}
-        del rates["dated", 0], rates["lasting", 0]
+        del rates["dated", 0], rates["faint", 0], rates["lasting", 0]
         rows.append([name, *(f"{100 * rates[key]:.0f}" for key in sorted(rates))])
     table(["% of 1,000 studies", *(f"{kind}, {size}" if size else "no cluster" for kind, size in sorted(rates))], rows)
 

@@ -4,7 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -42,3 +42,8 @@ def in_order(
         raise
     finally:
         pool.shutdown()
+
+
+def together(*steps: Callable[[], Any]) -> list[Any]:
+    """The results of a few independent steps, each on a thread of its own."""
+    return list(in_order(lambda step: step(), steps, len(steps)))

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
+from itertools import chain, islice
 from threading import Thread
 
 import psycopg
@@ -123,13 +124,15 @@ def prepare(
 def finish(context: Context, job: Job, tally: Tally, tracker: Tracker) -> None:
     connection = tracker.connection
     tracker("p-values", 0, 1)
-    tables = job.finish(tally)
+    tables, written = iter(job.finish(tally)), {"run"}
+    first = list(islice(tables, 1))  # a job that yields its rows has done most of its work by then
     tracker("writing", 0, 1)
     with connection.transaction():
         tracker.update("status = status")  # holds the row, so that a second writer or a cancel must wait
-        for table, columns in tables:
+        for table, columns in chain(first, tables):
             write_columns(connection, table, {"run_id": tracker.run_id, **columns})
-        if any(table == "cluster" for table, _ in tables):
+            written.add(table)
+        if "cluster" in written:
             connection.execute("select qstat_data.outline_clusters(%s)", [tracker.run_id])
         words = conclude(connection, tracker.run_id, context.cautions)
         tracker("writing", 1, 1)
@@ -139,7 +142,7 @@ def finish(context: Context, job: Job, tally: Tally, tracker: Tracker) -> None:
             Jsonb({stage: round(seconds, 3) for stage, seconds in tracker.seconds.items()}),
             *words.values(),
         )
-    update_statistics(connection, {"run", *(table for table, _ in tables)})
+    update_statistics(connection, written)
 
 
 def record_failure(server: Server, run_id: int, error: BaseException) -> None:

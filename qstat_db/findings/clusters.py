@@ -78,7 +78,7 @@ def _told(findings: Findings, cluster: Finding) -> str:
     if cluster.significant and _peak(findings, cluster) != findings.when(cluster):
         for likely in findings.of("likely period", cluster_no=cluster.cluster_no):
             return f"{told} Its date most likely lies {findings.when(likely)} (95%)."
-        return f"{told} The circle stays raised {findings.when(cluster)}, if only because the same people stay."
+        return f"{told} The circle is raised {findings.when(cluster)}, if only because the same people stay."
     return told
 
 

@@ -85,10 +85,12 @@ class Source:
 
     def totals(self, view: str, aggregates: str, **equal: object) -> Row:
         """For deriving findings, without fetching every row. `{alpha}` stands for the run's."""
-        return self.aggregated(view, aggregates, "1", **equal)[0]
+        return self._read(view, aggregates.format(alpha=self.alpha), "1", **equal)[0]
 
-    def aggregated(self, view: str, aggregates: str, order: str, **equal: object) -> list[Row]:
-        return self._read(view, aggregates.format(alpha=self.alpha), order, None, **equal)
+    def passing_time(self, view: str, **equal: object) -> list[Row]:
+        """The unbroken stretches of time in which a view's rows are significant."""
+        stretches = "unnest(range_agg(period)) as period, unnest(range_agg(days)) as days"
+        return self._read(view, stretches, "1, 2", None, f"p_adjusted <= {self.alpha}", **equal)
 
     def ranked(self, view: str, excess: str, name: str) -> list[Row]:
         """The strongest rows. In public their names give way to their ranks."""
@@ -114,13 +116,16 @@ class Source:
         rows = self._read("finding", "*", "finding_no")
         return [Finding(**{name: row[name] for name in names & set(row)}, **self.days(row)) for row in rows]
 
-    def _read(self, view: str, selected: str, order: str, most: int | None = None, **equal: object) -> list[Row]:
+    def _read(
+        self, view: str, selected: str, order: str, most: int | None = None, only: str = "true", /, **equal: object
+    ) -> list[Row]:
         wanted = {"run_id": self.run_id, **equal}
-        query = sql.SQL("select {} from {} where ({}) = ({}) order by {} limit {}").format(
+        query = sql.SQL("select {} from {} where ({}) = ({}) and {} order by {} limit {}").format(
             sql.SQL(selected),
             sql.Identifier("qstat", view),
             sql.SQL(", ").join(map(sql.Identifier, wanted)),
             sql.SQL(", ").join(map(sql.Literal, wanted.values())),
+            sql.SQL(only),
             sql.SQL(order),
             most,
         )

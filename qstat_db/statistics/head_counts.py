@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -44,9 +45,12 @@ class Presence:
         worth = np.ones(self.owners, np.int64) if worth is None else worth
         return _cases(self.owner, self.opens, self.closes, worth, labels, self.slices)
 
-    def over_time(self, amounts: Floats) -> Floats:
-        """From slices by labellings to owners by labellings: the sum over the slices in which each counts."""
-        return _over_time(self.owner, self.opens, self.closes, amounts, self.owners)
+    @cached_property
+    def changes(self) -> tuple[Ints, Ints, Ints]:
+        """In order of time: the slice before which an owner comes (-1) or goes (1), the owner, and that sign."""
+        at = np.concatenate([self.opens, self.closes])
+        order = np.argsort(at, kind="stable")
+        return at[order], np.tile(self.owner, 2)[order], np.repeat([-1, 1], len(self.owner))[order]
 
 
 @kernel
@@ -64,19 +68,6 @@ def _cases(owner: Ints, opens: Ints, closes: Ints, worth: Ints, labels: Labels, 
         for p in range(len(now)):
             now[p] += before[p]
     return counts[:slices]
-
-
-@kernel
-def _over_time(owner: Ints, opens: Ints, closes: Ints, amounts: Floats, owners: int) -> Floats:
-    so_far, sums = np.zeros((len(amounts) + 1, amounts.shape[1])), np.zeros((owners, amounts.shape[1]))
-    for t in range(len(amounts)):
-        for p in range(amounts.shape[1]):
-            so_far[t + 1, p] = so_far[t, p] + amounts[t, p]
-    for run in range(len(owner)):
-        row, start, stop = sums[owner[run]], so_far[opens[run]], so_far[closes[run]]
-        for p in range(len(row)):
-            row[p] += stop[p] - start[p]
-    return sums
 
 
 @kernel

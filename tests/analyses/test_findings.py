@@ -18,7 +18,7 @@ from tests.histories import still, write_csv
             "(select min(p_adjusted) from q_focus)) as p",
         ),
         ("scan", {"max_share": 0.2}, "select min(p_adjusted) as p from cluster"),
-        ("interaction", {}, "select 5 * min(p_adjusted) as p from interaction_test"),
+        ("interaction", {}, "select 5 * min(p_adjusted) as p from interaction_test where test <> 'mantel'"),
         ("vesta", {"induction": "1y,2y", "latency": "1y"}, "select min(p_adjusted) as p from vesta_global"),
     ],
 )

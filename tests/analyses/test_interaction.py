@@ -38,10 +38,12 @@ def twin(study, places, days, k, distance, gap):
     ).T
     path = sorted(places, key=lambda i: (days[i], lot[i]))
     in_time = {i: sorted(set(places) - {i}, key=lambda j: (abs(days[i] - days[j]), lot[j]))[:k] for i in places}
+    a, b = (np.quantile(np.repeat(v[v > 0], 2), 0.02, method="lower") if v.any() else 1 for v in (d, t))
     return {
         "dp": sum(study.distance(places[i], places[j]) for i, j in pairwise(path)),
         "knox": ((d <= distance) & (t <= gap)).sum(),
         "mantel": (1 / (d + 0.1) / (t + 0.1)).sum(),
+        "mantel_scaled": (a * b / (d + a) / (t + b)).sum(),
         "mantel_r": np.corrcoef(d, t)[0, 1] if np.ptp(d) and np.ptp(t) else 0,
         "jacquez": sum(len(set(study.nearest(places[i], places, k, i)) & set(in_time[i])) for i in places),
     }
@@ -75,7 +77,9 @@ def test_few_events_are_enumerated(db, name):
         values = np.array([world[test] for world in worlds])
         scores = -values if test == "dp" else values
         assert row["p_value"] == pytest.approx(np.mean(scores >= scores[0] - 1e-9))
-        assert row["expected"] == pytest.approx(values.mean(), rel=0.01 if test == "mantel" else 1e-9, abs=1e-9)
+        assert row["expected"] == pytest.approx(
+            values.mean(), rel=0.01 if test in ("mantel", "mantel_scaled") else 1e-9, abs=1e-9
+        )
 
 
 def test_gears_four_points(analyse):
@@ -175,3 +179,13 @@ def test_events_can_be_attached(db, name):
     )
     db.attach(name, events="notified")
     assert by_test(db.run("interaction", name))["dp"]["p_value"] == pytest.approx(2 / 120)
+
+
+def test_the_scaled_mantel_test_knows_no_unit_and_no_one_pair_decides_it(analyse):
+    rng = np.random.default_rng(4)
+    events = [(*rng.integers(0, 100, 2), int(rng.integers(3000))) for _ in range(150)]
+    in_km, in_metres = (analyse([(x * unit, y * unit, day) for x, y, day in events]) for unit in (1, 1000))
+    for column in ("statistic", "p_value"):
+        assert in_km["mantel_scaled"][column] == pytest.approx(in_metres["mantel_scaled"][column])
+    twice = analyse([*events, events[0]])
+    assert twice["mantel"]["p_value"] < 0.02 < 0.1 < twice["mantel_scaled"]["p_value"]

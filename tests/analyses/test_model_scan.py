@@ -213,3 +213,12 @@ def test_a_formula_expands_as_in_r():
 def test_a_formula_cannot_run_code(db, formula):
     with pytest.raises(ParameterError, match="--formula cannot be read"):
         db.run("model-scan", "any", formula=formula)
+
+
+def test_a_binomial_window_of_cases_alone_is_unbounded(db, name, tmp_path):
+    rows = [[f"a{n}", n, 0, 20 if n == 0 else 4, 5, 20] for n in range(12)]
+    header = ["id", "x", "y", "observed", "expected", "population"]
+    db.load(name, areas=write_csv(tmp_path / "a.csv", [header, *rows]))
+    run = db.run("model-scan", name, family="binomial", permutations=99, seed=1)
+    assert (clusters_of(run)[0]["size"], clusters_of(run)[0]["risk"]) == (1, np.inf)
+    assert "unbounded" in " ".join(run.summary)

@@ -29,7 +29,7 @@ def by_day(rows, owner, column):
 )
 def test_every_statistic_equals_its_definition(db, study, k, exposure, axis):
     study.load(db, "drawn")
-    run = db.run("q", "drawn", k=k, exposure=exposure, time_axis=axis, permutations=1, seed=0)
+    run = db.run("q", "drawn", k=k, exposure=exposure, time_axis=axis, permutations=1, seed=0, coverage="ignore")
     people, foci = study.counting_neighbours(k, exposure, axis)
     everyone = {person for person, _ in people}
     cases = study.cases & everyone
@@ -80,7 +80,17 @@ def tiny_study():
 def test_p_values_agree_with_full_enumeration(db, name, exposure, matched, weights):
     study, permutations = tiny_study(), 40_000
     study.load(db, name)
-    run = db.run("q", name, k=3, exposure=exposure, matched=matched, weights=weights, permutations=permutations, seed=2)
+    run = db.run(
+        "q",
+        name,
+        k=3,
+        exposure=exposure,
+        matched=matched,
+        weights=weights,
+        permutations=permutations,
+        seed=2,
+        coverage="ignore",
+    )
     people, foci = study.counting_neighbours(3, exposure)
     odds = {p: known["weight"] / (1 - known["weight"]) if weights else 1 for p, known in study.people.items()}
     worlds = {
@@ -191,3 +201,24 @@ def test_a_run_that_lacks_data_fails_with_the_remedy_and_is_recorded(db, name, p
     ((status, error),) = [(run.status, run.error) for run in db.runs(name)]
     assert status == "failed"
     assert message in error
+
+
+def test_each_slice_expects_what_its_own_head_count_gives(db, name):
+    study = still([(n * n, 0) for n in range(10)], range(0, 10, 2))
+    study.homes += [(f"p{n}", 10, 30, n * n, 0) for n in (0, 1, 2, 4, 6, 8)]
+    study.load(db, name)
+    (overall,) = db.run("q", name, k=2, permutations=20_000, seed=1).rows("q_global")
+    by_hand = 10 * 2 * 5 * 4 / 9 + 20 * 2 * 5 * 4 / 5  # days * k * c * (c - 1) / (n - 1)
+    assert overall["expected_case_years"] * 365 == pytest.approx(by_hand, rel=0.01)
+
+
+def test_separate_stretches_of_significant_slices_are_told_apart(db, name):
+    study = still([(n + 100 * (n < 15), n % 3) for n in range(40)], range(15))
+    mixed = [(f"p{n}", 10, 500, n * 7 % 40, 0) for n in range(40)]
+    study.homes += [*mixed, *((i, 500, 510, x, y) for i, _, _, x, y in study.homes)]
+    study.load(db, name)
+    stretches = [row for row in db.run("q", name, k=4, seed=1).rows("finding") if row["kind"] == "stretch"]
+    assert sorted((row["period"].lower, row["period"].upper) for row in stretches) == [
+        (on(0), on(10)),
+        (on(500), on(510)),
+    ]

@@ -59,7 +59,9 @@ def test_p_values_agree_with_full_enumeration(db, name, shuffle):
     homes = [(p, a, b, rng.random(), rng.random()) for p in people for a, b in pairwise([0, rng.randint(4, 10), 16])]
     study = Study(people, homes)
     study.load(db, name)
-    run = db.run("vesta", name, k=2, induction=5, latency=1, shuffle=shuffle, permutations=30_000, seed=1)
+    run = db.run(
+        "vesta", name, k=2, induction=5, latency=1, shuffle=shuffle, permutations=30_000, seed=1, coverage="ignore"
+    )
     base = {i: known["birth_date"] * (shuffle == "ages") for i, known in people.items()}
     worlds = []
     for order in permutations(people):
@@ -124,7 +126,9 @@ def test_histories_that_end_at_diagnosis_are_warned_of(db, name):
     study = still([(n, 0) for n in range(60)], range(60), diagnosis_date=[100 + 7 * n % 300 for n in range(60)])
     study.homes = [(i, 0, study.people[i]["diagnosis_date"], x, y) for i, _, _, x, y in study.homes]
     study.load(db, name)
-    assert "fakes interaction" in " ".join(db.run("vesta", name, induction=50, latency=10).warnings)
+    published, adjusted = (db.run("vesta", name, induction=50, latency=10, coverage=c) for c in ("ignore", "adjust"))
+    assert "fakes interaction" in " ".join(published.serious_cautions)
+    assert not adjusted.serious_cautions
 
 
 def test_awkward_studies_get_an_error_or_a_defined_answer(db, name):
@@ -138,7 +142,7 @@ def test_awkward_studies_get_an_error_or_a_defined_answer(db, name):
         assert {row[p] for view in run.views for row in run.rows(view) for p in ("p_value", "p_adjusted")} == {1}
     with pytest.raises(QstatError, match="no controls"):
         db.run("q", name)
-    with pytest.raises(ParameterError, match="--latency is needed"):
+    with pytest.raises(QstatError, match="--latency is needed"):
         db.run("vesta", name, induction=3)
     with pytest.raises(ParameterError, match="10,000 cells"):
         db.run("vesta", name, induction="1:100:1", latency="1:100:1")
@@ -185,3 +189,23 @@ def test_the_grid_is_allowed_for(db, name):
     for prefix in ("", "pairs_"):
         best = min(rows, key=lambda row: row[f"{prefix}p_value"])
         assert 1.3 * best[f"{prefix}p_value"] < best[f"{prefix}p_adjusted"] <= 4 * best[f"{prefix}p_value"]
+
+
+def test_each_cases_own_latency_is_used_when_none_is_given(db, name):
+    latencies = [2 * (n % 4) for n in range(12)]
+    points, onsets = [(n * n, 0) for n in range(12)], [3 + n // 2 for n in range(12)]
+    diagnosed = [onset + latency for onset, latency in zip(onsets, latencies, strict=True)]
+    study = still(points, range(12), diagnosis_date=diagnosed, latency=latencies)
+    study.load(db, name)
+    (row,) = db.run("vesta", name, k=2, induction=3).rows("vesta_global")
+    assert row["latency_days"] is None
+    assert (row["pairs"], row["case_days"]) == sums(
+        twin(study, 2, 3, 0, dict(zip(study.people, onsets, strict=True)))[0]
+    )
+
+
+def test_the_manuals_example_finds_its_exposure(db, name):
+    db.simulate(name, people=300, years=50, case_share=1, exposed=25, exposed_latency="15y")
+    run = db.run("vesta", name, k=5, induction="1y,3y", latency="9y:19y:2y", seed=1)
+    assert run.rows("finding")[0]["significant"]
+    assert {row["latency_days"] for row in run.rows("janus_local")} == {5479}

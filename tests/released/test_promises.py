@@ -88,7 +88,7 @@ def test_old_runs_show_export_and_report_and_stay_safe_in_public(qstat, url, tmp
         assert [secret for secret in ("clinic-of-three", "smoker[", "2001-03-17", "1 case ") if secret in told] == []
 
 
-def test_old_schedules_queued_runs_and_studies_go_on(cluster, template, release):
+def test_old_schedules_queued_runs_and_studies_go_on(cluster, template, release, public):
     with restored(cluster, release) as url:
         owner, analyst = qstat_db.connect(url), qstat_db.connect(as_account(url, "an_analyst"))
         assert owner.schedule_tick("nightly").outcome == "unchanged"
@@ -98,7 +98,15 @@ def test_old_schedules_queued_runs_and_studies_go_on(cluster, template, release)
         assert {run.status for run in owner.runs()} == {"done"}
         assert [(study["private"], study["owner"]) for study in analyst.studies()] == [(False, "an_analyst")] * 4
         for old in analyst.runs()[:7]:
-            again = analyst.run(old.analysis, old.study, **old.parameters)
-            for view in old.views:
-                before, after = ([row | {"run_id": 0, "fid": 0} for row in run.rows(view)] for run in (old, again))
-                assert sorted(map(str, after)) == sorted(map(str, before))
+            published = {"coverage": "ignore"} if old.analysis in ("q", "vesta", "power") else {}
+            again = analyst.run(old.analysis, old.study, **old.parameters | published)
+            for view in set(old.views) & set(public["views"]):
+                columns = [column.split()[0] for column in public["views"][view]["columns"]]
+                assert released_part(again, view, columns) == released_part(old, view, columns)
+
+
+def released_part(run, view, columns):
+    """Without what the release left empty or did not compute: the sets' calibrated p-values, and the scaled Mantel."""
+    rows = [row | {"run_id": 0, "fid": 0} for row in run.rows(view) if row.get("test") != "mantel_scaled"]
+    rows = [row | {"p_value": None} if row.get("family") in tuple("ABCD") else row for row in rows]
+    return sorted(str([row[column] for column in columns]) for row in rows)

@@ -28,6 +28,8 @@ def told(db, run, folder):
         ("q", {"k": 3}),
         ("q", {"k": 3, "correction": "holm", "permutations": 19}),
         ("scan", {"max_share": 0.2}),
+        ("scan", {"max_share": 0.2, "method": "average"}),
+        ("proximity", {"within": [10, 400]}),
         ("vesta", {"induction": 3, "latency": 0}),
         ("interaction", {"distance": 5, "days": 1, "permutations": 5}),
     ],

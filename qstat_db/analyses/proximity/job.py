@@ -29,7 +29,7 @@ select * from qstat_data.nearness(
 )
 """
 _Z = 1.959963984540054
-_RECORDS_Z = 2.6  # two comparisons: 1 clean study in 100
+_RECORDS_Z = 2.7  # two comparisons: about 1 clean study in 100
 _UNKNOWN = (math.nan,) * 4
 
 

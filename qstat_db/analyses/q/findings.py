@@ -40,10 +40,6 @@ UNREACHABLE_RULE = Wording(
 
 _FAMILIES = {"subjects": "q_subject", "slices": "q_slice", "foci": "q_focus"}
 _PASSED = "count(*) filter (where p_adjusted <= {alpha}) as passed, min(p_adjusted) as p"
-_PASSING_TIME = (
-    "unnest(range_agg(period) filter (where p_adjusted <= {alpha})) as period, "
-    "unnest(range_agg(days) filter (where p_adjusted <= {alpha})) as days"
-)
 _WORDS = {
     "Q": ("Overall", "other cases"),
     "Q_f": ("Around the foci", "the foci"),
@@ -91,7 +87,7 @@ def _of_one_k(source: Source, row: dict[str, float]) -> Iterator[Finding]:
             yield Finding(
                 "count", counted["p_value"], detail=family, k=k, tests=counted["tests"], passed=counted["significant"]
             )
-    for stretch in source.aggregated("q_slice", _PASSING_TIME, "1, 2", k=k):
+    for stretch in source.passing_time("q_slice", k=k):
         yield Finding("stretch", k=k, **source.days(stretch))
 
 

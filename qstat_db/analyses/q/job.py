@@ -13,11 +13,11 @@ from qstat_db.analyses.job import Context, Rows
 from qstat_db.analyses.nulls import Hypothesis, hypothesis
 from qstat_db.analyses.q import findings as wording
 from qstat_db.analyses.q.parameters import QParameters
-from qstat_db.analyses.q.rows import cluster_rows, family_rows
+from qstat_db.analyses.q.rows import cluster_rows, count_rows, family_rows
 from qstat_db.analyses.q.statistics.centring import Centring
-from qstat_db.analyses.q.statistics.inference import Observation
+from qstat_db.analyses.q.statistics.inference import Inference, Observation
 from qstat_db.analyses.q.statistics.neighbourhood import Neighbourhood, Owners
-from qstat_db.analyses.q.statistics.rule import Rule, groups
+from qstat_db.analyses.q.statistics.rule import Group, Rule, groups
 from qstat_db.cautions import Caution
 from qstat_db.statistics.corrections import best_possible
 from qstat_db.statistics.head_counts import Presence, unevenness
@@ -112,23 +112,31 @@ class QJob:
             tally.draws.update({f"{k}:{name}": value for name, value in part.draws.items()})
         return tally
 
-    def finish(self, tally: Tally) -> list[Rows]:
-        parameters, subjects = self.parameters, self.histories.subjects
-        overall = self._overall(tally)
-        findings, clusters = {}, []
-        for k, observation in self.observations.items():
-            own = Tally(*(_without_prefix(part, f"{k}:") for part in (tally.sums, tally.draws)))
-            findings[k] = observation.conclude(own, parameters.alpha, parameters.correction)
-            life = findings[k].families["subjects"]
-            passes = np.zeros(len(subjects), np.bool_)
-            passes[life.which] = life.p <= parameters.cluster_subject_p
-            local = findings[k].local["local"].stretches
-            clusters += [(k, g) for g in groups(observation.near.people.spells, local, passes, rule_of(parameters))]
-        clusters.sort(key=lambda found: (-len(found[1].people), -found[1].linked_days))
-        slices = next(iter(self.observations.values())).near.slices
-        rows: list[Rows] = [("q_global", overall), *self.assumed.tables]
+    def finish(self, tally: Tally) -> Iterator[Rows]:
+        """The slower results are worked out aside, while the database takes the others."""
+        parameters, slices = self.parameters, next(iter(self.observations.values())).near.slices
         self.context.cautions.extend(self._cautions(slices))
-        return rows + family_rows(findings, subjects, slices) + cluster_rows(clusters)
+        findings, counts = {}, {}
+        with ThreadPoolExecutor(1) as aside:
+            for k, observation in self.observations.items():
+                own = Tally(*(_without_prefix(part, f"{k}:") for part in (tally.sums, tally.draws)))
+                findings[k] = observation.conclude(own, parameters.alpha, parameters.correction)
+                counts[k] = aside.submit(
+                    observation.calibrated_counts, findings[k], own.draws["labels"], parameters.alpha
+                )
+            clusters = aside.submit(self._by_the_rule, findings)
+            yield from family_rows(findings, self.histories.subjects, slices)
+            yield from [("q_global", self._overall(tally)), *self.assumed.tables, *cluster_rows(clusters.result())]
+            yield from (count_rows(k, own.result()) for k, own in counts.items())
+
+    def _by_the_rule(self, findings: dict[int, Inference]) -> list[tuple[int, Group]]:
+        clusters, rule = [], rule_of(self.parameters)
+        for k, found in findings.items():
+            life, passes = found.families["subjects"], np.zeros(len(self.histories.subjects), np.bool_)
+            passes[life.which] = life.p <= self.parameters.cluster_subject_p
+            spells = self.observations[k].near.people.spells
+            clusters += [(k, group) for group in groups(spells, found.local["local"].stretches, passes, rule)]
+        return sorted(clusters, key=lambda found: (-len(found[1].people), -found[1].linked_days))
 
     def _cautions(self, slices: Slices) -> Iterator[Caution]:
         asked, facts, histories = self.parameters, self.context.revision.description, self.histories

@@ -5,6 +5,7 @@ import numpy as np
 from qstat_db.analyses.job import Rows
 from qstat_db.analyses.q.statistics.inference import Inference
 from qstat_db.analyses.q.statistics.rule import Group
+from qstat_db.analyses.q.statistics.sets import Count
 from qstat_db.statistics.spells import Slices
 from qstat_db.studies.subjects import Subjects
 
@@ -34,13 +35,13 @@ def family_rows(findings: dict[int, Inference], subjects: Subjects, slices: Slic
             values = {"q": part.q, "p_value": part.p, "p_adjusted": local.p_adjusted}
             rows.append((f"q_{name}", {"k": k, "row_no": written + np.arange(len(part.q)), **where, **values}))
             written += len(part.q)
-        counts = [count for count in found.counts.values() if count.tests]
-        fields = {"family": "family", "tests": "tests", "significant": "significant"}
-        fields |= {"binomial_p_value": "binomial_p", "p_value": "p"}
-        rows.append(
-            ("q_set", {"k": k} | {column: [getattr(c, name) for c in counts] for column, name in fields.items()})
-        )
     return rows
+
+
+def count_rows(k: int, counts: list[Count]) -> Rows:
+    fields = {"family": "family", "tests": "tests", "significant": "significant"}
+    fields |= {"binomial_p_value": "binomial_p", "p_value": "p"}
+    return "q_set", {"k": k} | {column: [getattr(c, name) for c in counts] for column, name in fields.items()}
 
 
 def cluster_rows(clusters: list[tuple[int, Group]]) -> list[Rows]:

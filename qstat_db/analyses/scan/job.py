@@ -23,7 +23,7 @@ from qstat_db.statistics.permutations import Purpose, Tally, block_count, block_
 from qstat_db.threads import in_order
 
 ROUNDING = 1e-9  # equal ratios from different dates may differ by this
-_MOBILITY_Z = 2.3  # 1 clean study in 100
+_MOBILITY_Z = 2.5  # about 1 clean study in 100
 
 
 def prepare(context: Context, parameters: ScanParameters) -> "ScanJob":

@@ -50,8 +50,8 @@ class Centring:
     def given(self, cases: Numbers, slices: Moments | None = None) -> dict[str, Moments]:
         """For these numbers of cases, as slices by labellings."""
         present, slices = self.slices.people.astype(np.float64), slices or self._of_pairs(cases)
-        mean, variance = map(self.people.over_time, _of_one_owner(cases, present, self._days, self.k, 1))
-        foci = Moments(*map(self.foci.over_time, _of_one_owner(cases, present, self._days, self.k, 0)))
+        mean, variance = _of_owners(cases, present, self._days, self.k, 1, self.people.changes, self.people.owners)
+        foci = Moments(*_of_owners(cases, present, self._days, self.k, 0, self.foci.changes, self.foci.owners))
         return {
             "slices": slices,
             "subjects": Moments(mean * self.kept[:, None], variance),
@@ -102,12 +102,23 @@ def _of_pairs(cases: Numbers, present: Floats, pairs: Floats, unevenness: float)
 
 
 @kernel
-def _of_one_owner(cases: Numbers, present: Floats, days: Floats, k: int, held: int) -> tuple[Floats, Floats]:
-    """The case-days among the neighbours of one case, who is `held` out of the counts, or of one focus."""
-    mean, variance = np.empty(cases.shape), np.empty(cases.shape)
-    for t in range(len(cases)):
-        per_head, near = 1 / max(present[t] - held, 1), days[t] * min(k, present[t] - held)
-        for p in range(cases.shape[1]):
-            share = max(float(cases[t, p]) - held, 0) * per_head
-            mean[t, p], variance[t, p] = near * share, near * share * (1 - share)
+def _of_owners(
+    cases: Numbers, present: Floats, days: Floats, k: int, held: int, changes: tuple[Ints, Ints, Ints], owners: int
+) -> tuple[Floats, Floats]:
+    """The case-days among the neighbours of each case, who is `held` out of the counts, or of each focus."""
+    width, t = cases.shape[1], 0
+    mean, variance = np.zeros((owners, width)), np.zeros((owners, width))
+    mean_so_far, variance_so_far = np.zeros(width), np.zeros(width)
+    for n, until in enumerate(changes[0]):
+        while t < until:
+            per_head, near, row = 1 / max(present[t] - held, 1), days[t] * min(k, present[t] - held), cases[t]
+            for p in range(width):
+                share = max(float(row[p]) - held, 0) * per_head
+                mean_so_far[p] += near * share
+                variance_so_far[p] += near * share * (1 - share)
+            t += 1
+        own_mean, own_variance, sign = mean[changes[1][n]], variance[changes[1][n]], changes[2][n]
+        for p in range(width):
+            own_mean[p] += sign * mean_so_far[p]
+            own_variance[p] += sign * variance_so_far[p]
     return mean, variance

@@ -1,6 +1,7 @@
 """From one k's neighbours and the permutations to p-values."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from qstat_db.statistics.kernel import Flags, Floats, Ints, Labels, Numbers
 from qstat_db.statistics.nulls import Draw, is_equal_risk
 from qstat_db.statistics.permutations import BLOCK, Purpose, Tally, p_against, p_value, stream
 from qstat_db.statistics.segments import Segments, Stretches
+from qstat_db.threads import in_order, together
 
 # The permutations that are kept whole, for the calibrated counts and the null band. Memory stops growing here.
 REFERENCE = 999
@@ -58,13 +60,14 @@ class Observation:
     @classmethod
     def of(cls, near: Neighbourhood, is_case: Flags, seed: int) -> "Observation":
         labels = is_case.astype(np.uint8).reshape(-1, 1)
-        measures = near.measure(Draw.of(labels, near.null, stream(seed, Purpose.OBSERVED)))
         every_focus = np.ones(near.foci.count, np.bool_)
-        segments = {
-            "local": Segments.of(near.people.stays, near.people.spells, is_case, is_case),
-            "focus_local": Segments.of(near.foci.stays, near.foci.spells, every_focus, is_case),
-        }
-        return cls(near, is_case, measures, segments, near.units(is_case))
+        measures, units, local, focus_local = together(
+            lambda: near.measure(Draw.of(labels, near.null, stream(seed, Purpose.OBSERVED))),
+            lambda: near.units(is_case),
+            lambda: Segments.of(near.people.stays, near.people.spells, is_case, is_case),
+            lambda: Segments.of(near.foci.stays, near.foci.spells, every_focus, is_case),
+        )
+        return cls(near, is_case, measures, {"local": local, "focus_local": focus_local}, units)
 
     def published(self, name: str, tested: Floats) -> Floats:
         """Tested values of a family, as the published statistic would be at the observed head counts."""
@@ -95,18 +98,23 @@ class Observation:
         return tally
 
     def conclude(self, tally: Tally, alpha: float, correction: str) -> Inference:
-        families, counts, local = {}, {}, {}
-        for name in FAMILIES:
-            families[name], counts[name] = self._family(name, tally, alpha, correction)
-        for name in self.segments:
-            local[name], counts[name] = self._local(name, tally, alpha, correction)
+        def tested(name: str) -> tuple[Any, sets.Count]:
+            return (self._family if name in FAMILIES else self._local)(name, tally, alpha, correction)
+
+        names = (*FAMILIES, *self.segments)
+        found = dict(zip(names, in_order(tested, names, len(names)), strict=True))
+        families, local = ({name: found[name][0] for name in group} for group in (FAMILIES, self.segments))
+        counts = {name: count for name, (_, count) in found.items()}
         passes = np.zeros(len(self.is_case), np.bool_)
         passes[families["subjects"].which] = families["subjects"].p <= alpha
         stretches, in_slice = local["local"].stretches, families["slices"].p <= alpha
         both = sets.intersections(stretches, self.near.slices, passes, in_slice, alpha, counts)
-        calibrated = self._set_p_values(tally.draws["labels"], families, alpha)
-        counts |= {count.family: replace(count, p=calibrated[count.family]) for count in both}
-        return Inference(families, local, counts)
+        return Inference(families, local, counts | {count.family: count for count in both})
+
+    def calibrated_counts(self, found: Inference, labels: Labels, alpha: float) -> list[sets.Count]:
+        """The counts, with permutation p-values for the sets A to D."""
+        p = self._set_p_values(labels, found.families, alpha)
+        return [replace(count, p=p.get(name, count.p)) for name, count in found.counts.items() if count.tests]
 
     def _set_p_values(self, labels: Labels, families: dict[str, Tests], alpha: float) -> dict[str, float]:
         near, chosen = self.near, set_sizes.sampled(self.near.slices)

@@ -15,6 +15,7 @@ from qstat_db.statistics.permutations import BLOCK, Purpose, stream
 from qstat_db.statistics.segments import Segments, Stretches
 from qstat_db.statistics.spells import Slices, Spells, Stays
 from qstat_db.statistics.weighted import ConditionalBernoulli
+from qstat_db.threads import together
 
 FAMILIES = ("subjects", "slices", "foci")
 _STEPS = np.float32(256)  # on this grid sums are exact, and so the same however the permutations are divided
@@ -65,9 +66,11 @@ class Neighbourhood:
     def build(
         cls, people: Owners, foci: Owners, slices: Slices, null: Null, centring: Centring | None, seed: int
     ) -> "Neighbourhood":
-        with_people = Durations.of(people.spells, people.count, people.count)
-        with_foci = Durations.of(foci.spells, foci.count, people.count)
-        timeline = Timeline.of(people.spells, slices)
+        with_people, with_foci, timeline = together(
+            lambda: Durations.of(people.spells, people.count, people.count),
+            lambda: Durations.of(foci.spells, foci.count, people.count),
+            lambda: Timeline.of(people.spells, slices),
+        )
         if centring and isinstance(null, ConditionalBernoulli):
             centring = replace(centring, residuals=Residuals.of(timeline, centring.people, null.chances))
         elif centring and centring.people.is_complete:

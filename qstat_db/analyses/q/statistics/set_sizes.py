@@ -12,12 +12,13 @@ from qstat_db.statistics.kernel import Flags, Floats, Ints, Labels, kernel
 from qstat_db.statistics.permutations import p_against
 from qstat_db.statistics.spells import Slices, Spells
 
-SAMPLED_SLICES = 12
+_SAMPLED_SLICES = (4, 12)
+_SAMPLED_PEOPLE = 25_000  # over all sampled slices: a large study needs fewer
 
 
 def sampled(slices: Slices) -> Ints:
-    count = len(slices.first)
-    return np.unique(((np.arange(SAMPLED_SLICES) + 0.5) * count / SAMPLED_SLICES).astype(np.int64))
+    wanted = np.clip(_SAMPLED_PEOPLE // slices.people.max(), *_SAMPLED_SLICES)
+    return np.unique(((np.arange(wanted) + 0.5) * len(slices.first) / wanted).astype(np.int64))
 
 
 def p_values(
@@ -25,11 +26,9 @@ def p_values(
 ) -> dict[str, float]:
     """The first labelling is the observed. `life` says whose Q_i passes in each, and `timely` which days' Q_t."""
     sizes, tests = np.zeros((4, labels.shape[1]), np.int32), np.ones(labels.shape[1])
-    next_sample = np.searchsorted(days, np.arange(spells.end.max(initial=0) + 1))
-    near = spells.select(np.flatnonzero(next_sample[spells.first] < next_sample[spells.end]))
     for day, passes in zip(days, timely, strict=True):
-        now = np.flatnonzero((near.first <= day) & (day < near.end))
-        owner, neighbour = near.owner[now], near.neighbour[now]
+        now = np.flatnonzero((spells.first <= int(day)) & (int(day) < spells.end))
+        owner, neighbour = spells.owner[now], spells.neighbour[now]
         starts = np.flatnonzero(np.diff(owner, prepend=-1, append=-1))
         cases = labels[owner[starts[:-1]]].sum(axis=0, dtype=np.int32)
         tilt = (cases / max(chances[owner[starts[:-1]]].sum(), 1e-9)).astype(np.float32)
