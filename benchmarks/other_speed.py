@@ -14,6 +14,7 @@ import numpy as np
 
 import qstat_db
 from benchmarks.harness import DANISH, QSTAT, main, repeated, seconds_of, table, timed
+from qstat_db.simulation.study import write_files
 
 
 def vesta(folder: Path) -> None:
@@ -92,6 +93,20 @@ def workers(folder: Path) -> None:
         ["workers of one core", "seconds", "speed-up"],
         ([n, seconds, times[1] / seconds] for n, seconds in times.items()),
     )
+
+
+def counts(folder: Path) -> None:
+    """A prospective permutation scan of 20,000 cases at 2,000 places, which takes SaTScan 10.3 15.2 s on two cores."""
+    rng = np.random.default_rng(1)
+    x, y = rng.uniform(0, 100_000, (2000, 2)).T
+    location, day = rng.integers(0, 2000, 20_000), np.datetime64("2023-01-01") + rng.integers(0, 365, 20_000)
+    files = {"cases": {"location": location, "date": day}, "locations": {"id": np.arange(2000), "x": x, "y": y}}
+    qstat_db.connect().load("yardstick", **write_files(files, folder))
+    asked = ("--model", "permutation", "--prospective", "--step", "1d", "--max-radius", 13400, "--max-duration", "30d")
+    timing = repeated("run", "count-scan", "yardstick", *asked, "--from", "2023-01-01", "--to", "2024-01-01", times=5)
+    first = timing.output["cluster_summary"][0]
+    row = [timing.seconds, 15.2 / timing.seconds, timing.memory, f"{first['statistic']:.6f}", first["p_value"]]
+    table(["seconds", "times SaTScan's speed", "MB", "log-likelihood ratio", "p"], [row])
 
 
 if __name__ == "__main__":

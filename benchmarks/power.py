@@ -18,7 +18,6 @@ from qstat_db.statistics.permutations import dealt_out, p_against
 
 CLUSTERS: dict[str, dict[str, Any]] = {
     "brief": {"cluster_size": [50, 70]},
-    "faint": {"cluster_size": [250], "cluster_share": 0.65},
     "dated": {"cluster_size": [50], "cluster_date": "1987-07-02"},  # a day that the yearly scan visits
     "lasting": {"cluster_size": [70, 100], "cluster_duration": "8y"},
 }
@@ -32,7 +31,6 @@ def scans(folder: Path) -> None:
         "Sloan's rule": ("Sloan's rule", {"analysis": "q"}),
         "Q_i with max-T": ("subjects (maxt)", {"analysis": "q"}),
         "`scan`": ("scan", {}),
-        "`scan --method average`": ("scan", {"method": "average"}),
         "`scan --max-share 0.02 --min-size 25`": ("scan", {"max_share": 0.02, "min_size": 25}),
         "the same, `--every 3m`": ("scan", {"max_share": 0.02, "min_size": 25, "every": "3m"}),
         "`scan --max-share 0.007 --min-size 25 --every 2y --span 8y`": (
@@ -48,9 +46,24 @@ def scans(folder: Path) -> None:
             asked = {"analysis": "scan", "replicates": 1000, "permutations": 1999, "seed": 1} | planting | options
             runs[str(asked)] = runs.get(str(asked)) or database.power("danish", **asked).rows("power")
             rates |= {(kind, r["cluster_size"]): r["rate"] for r in runs[str(asked)] if r["procedure"] == procedure}
-        del rates["dated", 0], rates["faint", 0], rates["lasting", 0]
+        del rates["dated", 0], rates["lasting", 0]
         rows.append([name, *(f"{100 * rates[key]:.0f}" for key in sorted(rates))])
     table(["% of 1,000 studies", *(f"{kind}, {size}" if size else "no cluster" for kind, size in sorted(rates))], rows)
+
+
+def average(folder: Path) -> None:
+    """On the same places, with exactly half of the people cases."""
+    database, rows = qstat_db.connect(), []
+    database.simulate("danish", people=6594, matched=1)
+    for method in ("average", "maximum"):
+        asked = {"analysis": "scan", "method": method, "replicates": 1000, "permutations": 2999, "seed": 1}
+        rates = {}
+        for size, share in ((50, 0.85), (250, 0.65)):
+            for row in database.power("danish", cluster_size=size, cluster_share=share, **asked).rows("power"):
+                located = f" ({100 * row['located_rate']:.0f})" if row["cluster_size"] else ""
+                rates[row["cluster_size"]] = f"{100 * row['rate']:.0f}{located}"
+        rows.append([f"`--method {method}`", *(rates[size] for size in sorted(rates))])
+    table(["% of 1,000 studies (located)", "no cluster", "50 people, 85% cases", "250 people, 65% cases"], rows)
 
 
 def gear(folder: Path) -> None:
@@ -76,4 +89,4 @@ def _p_values(rng: np.random.Generator, cube: np.ndarray) -> list[float]:
 
 
 if __name__ == "__main__":
-    main({"scans": scans, "gear": gear})
+    main({"scans": scans, "average": average, "gear": gear})

@@ -21,6 +21,7 @@ GRID_CELLS = 2_000
 GRID_DRAWS = 50_000_000  # cells times permutations, which are all kept for the smallest-p adjustment
 MANTEL_EVENTS = 20_000
 CLOSE_PAIRS = 10_000_000
+COUNT_CELLS = 50_000_000  # places times steps
 FOCUS_PAIRS = 20_000_000  # foci times people, for proximity
 
 # Day numbers count from FIRST_DATE; sql/010_days.sql holds the same bounds.

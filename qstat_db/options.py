@@ -28,6 +28,16 @@ _DAYS_IN = {
 _DURATION = re.compile(r"(\d{1,9}(?:\.\d{1,9})?) *([dwmy]?)")
 
 
+class _Today(date):
+    """Stands for the day on which a run starts. Until then it is later than any date."""
+
+    def isoformat(self) -> str:
+        return "today"
+
+
+TODAY = _Today(9999, 12, 31)
+
+
 @dataclass(frozen=True)
 class Option:
     """What one parameter accepts. Bounds are inclusive.
@@ -42,6 +52,7 @@ class Option:
     maximum: float | None = None
     choices: tuple[str, ...] = ()
     required: bool = False
+    takes_today: bool = False
 
     def parse(self, value: object) -> Any:
         if not self.many:
@@ -64,6 +75,8 @@ class Option:
         return list(parts)
 
     def _checked(self, value: object) -> Any:
+        if self.takes_today and (value is TODAY or str(value).strip().lower() == "today"):
+            return TODAY
         parsed = _PARSERS[self.kind](value)
         if self.choices:
             parsed = parsed.lower()

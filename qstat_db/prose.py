@@ -6,7 +6,13 @@ from datetime import timedelta
 
 from qstat_db.limits import FIRST_DATE
 
-_PLURALS = {"focus": "foci", "person": "people", "address": "addresses", "simulated study": "simulated studies"}
+_PLURALS = {
+    "focus": "foci",
+    "person": "people",
+    "address": "addresses",
+    "census": "censuses",
+    "simulated study": "simulated studies",
+}
 
 
 def plural(noun: str) -> str:

@@ -118,6 +118,13 @@ begin
 end $$;
 comment on function qstat_data.claim_study is 'Makes a study or takes one''s own, to load or attach it.';
 
+create or replace function qstat_data.fix_columns(study text, columns jsonb) returns void
+language sql security definer set search_path = pg_catalog, pg_temp as $$
+    update qstat_data.study set attachment = attachment || jsonb_build_object('columns', $2)
+    where study_id = qstat_data.own_study($1) and not attachment ? 'columns'
+$$;
+comment on function qstat_data.fix_columns is 'For a study that was attached before its columns were recorded.';
+
 create or replace function qstat_data.begin_revision(study text, facts jsonb) returns int
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare

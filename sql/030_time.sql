@@ -39,6 +39,16 @@ comment on function qstat_data.stays is
 'the period, or else with the revision. Foci have neither age nor diagnosis, so they keep to the calendar. '
 'The axis "event" is the day of diagnosis alone.';
 
+create or replace function qstat_data.earlier_cases(revision int, within_days int, until date) returns setof int
+language sql stable parallel safe as $$
+    select subject_no
+    from qstat_data.visible_subject,
+        coalesce($3, (select closes from qstat_data.visible_revision where revision_id = $1)) as closes
+    where revision_id = $1 and is_case and $2 is not null and not diagnosis_date <@ daterange(closes - $2, closes)
+$$;
+comment on function qstat_data.earlier_cases is
+'The cases who were not diagnosed in so many days before `until`, or before the data end; none if no days are given.';
+
 create or replace function qstat_data.traces(revision_id int, axis text, latency int, exposure_duration int)
 returns table (subject_no int, first_day int, end_day int)
 language sql stable parallel safe as $$

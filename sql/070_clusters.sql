@@ -51,7 +51,7 @@ language sql set search_path from current as $$
         select distinct cluster_no, geographic,
             coalesce(centre_x, st_x(member.geom)) as east, coalesce(centre_y, st_y(member.geom)) as north
         from qstat_data.writable_cluster join member using (cluster_no)
-        where run_id = $1 and place_no = coalesce(centre_no, place_no)
+        where run_id = $1 and (centre_x is not null or place_no = coalesce(centre_no, place_no))
     ),
     circle as (
         select distinct on (cluster_no) cluster_no, centre.geographic, east, north, min(st_srid(geom)) as srid,
@@ -103,7 +103,8 @@ select
         when cluster.likely_first_day is not null
             then qstat_data.days(run.axis, cluster.likely_first_day, cluster.likely_end_day)
     end as likely_days,
-    cluster.span_days
+    cluster.span_days,
+    cluster.gumbel_p_value
 from qstat_data.cluster
 inner join qstat_data.visible_run as run on cluster.run_id = run.run_id;
 comment on view qstat.cluster is
@@ -141,7 +142,8 @@ select
     cluster.odds_ratio_low,
     cluster.odds_ratio_high,
     cluster.relative_risk,
-    qstat_data.shown_days(cluster.likely_days) as likely_days
+    qstat_data.shown_days(cluster.likely_days) as likely_days,
+    cluster.gumbel_p_value
 from qstat.cluster
 inner join qstat_data.cluster as stored on cluster.run_id = stored.run_id and cluster.cluster_no = stored.cluster_no;
 comment on view qstat.cluster_summary is

@@ -79,6 +79,15 @@ begin
         line bigint, id text collate "C", x text, y text, shape text, period text,
         observed text, expected text, population text, covariates jsonb
     ) on commit drop;
+    create temporary table staged_cases (
+        line bigint, location text collate "C", cases text default '1', date text, covariates jsonb
+    ) on commit drop;
+    create temporary table staged_population (
+        line bigint, location text collate "C", date text, population text, covariates jsonb
+    ) on commit drop;
+    create temporary table staged_locations (
+        line bigint, id text collate "C", x text, y text, shape text
+    ) on commit drop;
     create temporary table problem (
         source text, line bigint, id text, field text, given text, fault text
     ) on commit drop;
@@ -344,3 +353,33 @@ begin
 end $$;
 comment on function qstat_data.check_histories is
 'Runs every check on staged histories or events. Unless `whole`, a source was unreadable and IDs are not matched.';
+
+create or replace function qstat_data.check_not_after(kind text, today date) returns void
+language plpgsql as $$
+declare
+    limit_day int := qstat_data.day_no(today) + 1;
+    fault constant text := 'lies in the future|Correct the year.';
+begin
+    if kind = 'counts' then
+        insert into pg_temp.problem
+        select 'cases', line, location, 'date', (given).date, fault from pg_temp.typed_case where first_day > limit_day;
+    elsif kind = 'areas' then
+        insert into pg_temp.problem
+        select 'areas', line, id, 'period', (given).period, fault from pg_temp.typed_area where first_day > limit_day;
+    else
+        insert into pg_temp.problem
+        select source, line, id, case when source = 'events' then 'date' else 'start_date' end, start_date, fault
+        from pg_temp.typed_place where first_day > limit_day
+        union all
+        -- A move may be planned.
+        select source, line, id, 'end_date', end_date, fault from pg_temp.typed_place
+        where source <> 'events' and end_day > limit_day + 366 and end_day < qstat_data.end_of_time()
+        union all
+        select 'subjects', line, id, 'diagnosis_date', (given).diagnosis_date, fault from pg_temp.typed_subject
+        where kind = 'histories' and qstat_data.day_no(diagnosis_date) > limit_day
+        union all
+        select 'subjects', line, id, 'birth_date', (given).birth_date, fault from pg_temp.typed_subject
+        where qstat_data.day_no(birth_date) > limit_day;
+    end if;
+end $$;
+comment on function qstat_data.check_not_after is 'For a tick. One mistyped year would stretch the study by decades.';

@@ -51,6 +51,11 @@ begin
     update qstat_data.subject set matched_set = stand_in where revision_id = any(revisions) and matched_set = id;
     update qstat_data.run set error = 'The reason named a person who has been erased.'
     where study_id = study and strpos(error, case when length(id) < 6 then '''' || id || '''' else id end) > 0;
+    delete from qstat_data.set_aside as faulty using qstat_data.schedule
+    where schedule.schedule_id = faulty.schedule_id and study_id = study and faulty.id = erase_mentions.id;
+    update qstat_data.acknowledgement as noted
+    set note = regexp_replace(note, '(?<!\w)' || regexp_replace(id, '(\W)', '\\\1', 'g') || '(?!\w)', stand_in, 'g')
+    from qstat_data.schedule where schedule.schedule_id = noted.schedule_id and study_id = study;
     if qstat_data.as_number(id) is not null and length(id) < 9 then
         return;  -- among the covariates, a short number is more likely an age or an income
     end if;

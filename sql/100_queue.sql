@@ -40,6 +40,7 @@ begin
             then 'must be one of ' || array_to_string(spec.choices, ', ')
         when spec.kind = 'integer' and text !~ '^[-+]?[0-9]{1,30}(\.0*)?$' then 'must be a whole number'
         when spec.kind = 'number' and qstat_data.as_number(text) is null then 'must be a number'
+        when spec.name = 'to' and lower(text) = 'today' then null
         when spec.kind = 'date' and (upper(qstat_data.as_span(text)) - lower(qstat_data.as_span(text)) = 1) is not true
             then 'must be a date such as 1985-06-30'
         when spec.kind = 'duration' and text !~* '^[0-9.]+ *[dwmy]?(:[0-9.]+ *[dwmy]?:[0-9.]+ *[dwmy]?)?$'
@@ -127,10 +128,7 @@ begin
     if new.status = 'done' and new.schedule_id is not null then
         perform qstat_data.raise_alerts(new);
     elsif new.status = 'failed' and (new.detached or new.schedule_id is not null) then
-        perform pg_notify((select channel from qstat_data.study where study_id = new.study_id), json_build_object(
-            'status', 'failed', 'run_id', new.run_id,
-            'schedule', (select name from qstat_data.schedule where schedule_id = new.schedule_id)
-        )::text);
+        perform qstat_data.announce(new, null);
     end if;
     return null;
 end $$;

@@ -13,7 +13,12 @@ if TYPE_CHECKING:
 
 CLUSTER_VIEWS = ("cluster", "cluster_summary", "cluster_member", "model_term")
 
-_LOADED_WITH = {"histories": "--details and --histories", "events": "--events", "areas": "--areas"}
+_LOADED_WITH = {
+    "histories": "--details and --histories",
+    "events": "--events",
+    "areas": "--areas",
+    "counts": "--cases and --locations",
+}
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,10 @@ class Analysis:
     def module(self, name: str) -> ModuleType:
         """Its `job`, `findings`, `report`, `tables` or `trial`. They are imported only when needed."""
         return import_module(f"{self.package}.{name}")
+
+    def population_in(self, kind: str) -> "Population | None":
+        """An analysis of areas that is given people counts each case as an event."""
+        return "events" if self.population == "areas" and kind in ("histories", "events") else self.population
 
     def check_kind(self, study: str, kind: str) -> None:
         if kind not in self.kinds:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from qstat_db.cautions import Caution, Wording
 
 ABSENT = Wording("absent", "note", "{subjects:count subject} left out for having no address in the period.")
+NO_RECENT_CASES = Wording("no_cases", "note", "No case was diagnosed in the period, so there was nothing to test.")
 MATCHING_IGNORED = Wording(
     "matching_ignored", "note", "The study has matched sets, which this run ignores. Pass --matched to respect them."
 )

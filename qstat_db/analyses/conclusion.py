@@ -32,15 +32,20 @@ SEQUENTIAL_WEIGHTS = Wording(
     "The published (sequential) weight scheme under-adjusts and raises false alarms; "
     "`qstat run q --weights` uses a calibrated one.",
 )
+_RUN = """
+select analysis, parameters, kind from qstat_data.visible_run join qstat_data.visible_revision using (revision_id)
+where run_id = %s
+"""
 
 
 def conclude(
     connection: Connection, run_id: int, raised: list[Caution], earlier: list[str] | None = None
 ) -> dict[str, Any]:
     """Store the findings and cautions. Returns the run's columns of words. `earlier` are an old run's warnings."""
-    run = one(connection, "select analysis, parameters from qstat_data.visible_run where run_id = %s", [run_id])
+    run = one(connection, _RUN, [run_id])
     analysis = ANALYSES[run.analysis]
-    own, source = analysis.module("findings"), Source(connection, run_id, run.parameters, analysis.population, ANALYST)
+    own = analysis.module("findings")
+    source = Source(connection, run_id, run.parameters, analysis.population_in(run.kind), ANALYST)
     derived = [*([population.derive(source)] if analysis.population else []), *own.derive(source)]
     found = _judged([item for item in derived if isinstance(item, Finding)], source.alpha)
     cautions = [*raised, *_of_the_settings(source, found), *(item for item in derived if isinstance(item, Caution))]

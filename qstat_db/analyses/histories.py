@@ -1,7 +1,7 @@
 """A revision's residential histories as arrays: stays, exposure traces, slices and neighbours."""
 
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from qstat_db.studies.subjects import Subjects, require_column
 _STAYS = f"""
 select is_focus, owner_no, place_no, first_day, end_day, x, y, z
 from qstat_data.stays({Scope.ARGUMENTS}), qstat_data.position(st_x(geom), st_y(geom), %(geographic)s)
+where is_focus or owner_no not in ({Scope.LEFT_OUT})
 """
 _TRACES = "qstat_data.traces(%(revision_id)s, %(axis)s, %(latency)s, %(duration)s)"
 _SLICES = (
@@ -57,6 +58,9 @@ class Histories:
         if scope.axis in ("age", "before-diagnosis"):
             column = "birth_date" if scope.axis == "age" else "diagnosis_date"
             require_column(context.connection, scope, column, f"--time-axis {scope.axis} needs it for everyone.")
+        if scope.diagnosed_within:
+            remedy = "--diagnosed-within needs it for every case."
+            require_column(context.connection, replace(scope, cases_only=True), "diagnosis_date", remedy)
         is_focus, *columns = read_columns(
             context.connection,
             _STAYS,
@@ -71,6 +75,7 @@ class Histories:
             )
         subjects = Subjects.among(context.connection, scope.revision_id, columns[0][~is_focus])
         everyone = context.revision.description["cases" if scope.cases_only else "people"]
+        everyone -= context.connection.execute(Scope.LEFT_OUT, vars(scope)).rowcount if scope.diagnosed_within else 0
         if (absent := everyone - len(subjects)) and scope.axis != "event":
             context.cautions.append(ABSENT(subjects=absent))
         owner, *rest = (column[~is_focus] for column in columns)
@@ -149,8 +154,12 @@ class Histories:
         return vars(self.scope) | given
 
 
-def read_case_control(context: Context, parameters: CaseControlParameters) -> Histories:
-    scope = Scope(context.revision.revision_id, parameters.time_axis, False, parameters.from_, parameters.to)
+def read_case_control(
+    context: Context, parameters: CaseControlParameters, diagnosed_within: int | None = None
+) -> Histories:
+    scope = Scope(
+        context.revision.revision_id, parameters.time_axis, False, parameters.from_, parameters.to, diagnosed_within
+    )
     histories = Histories.read(context, scope)
     is_case = histories.subjects.is_case
     if is_case.all():
@@ -158,7 +167,7 @@ def read_case_control(context: Context, parameters: CaseControlParameters) -> Hi
             "There are no controls to compare the cases with. Add controls, or use a case-only analysis: "
             "`run vesta` or `run interaction`."
         )
-    if not is_case.any():
+    if not is_case.any() and not diagnosed_within:
         raise QstatError("No case has an address in the period asked for. Check --from and --to.")
     return histories
 

@@ -38,6 +38,18 @@ class Job(Protocol):
     def finish(self, tally: Tally) -> Iterable[Rows]: ...
 
 
+class NothingToTest:
+    """For a period without cases, which in surveillance is no error."""
+
+    blocks = 0
+
+    def block(self, number: int) -> Tally:
+        return Tally()
+
+    def finish(self, tally: Tally) -> list[Rows]:
+        return []
+
+
 def compute(context: Context, work: Callable[[int], Tally], blocks: range, stage: str = "permutations") -> Tally:
     def reported(tallies: Iterable[Tally]) -> Iterable[Tally]:
         context.progress(stage, 0, max(len(blocks), 1))

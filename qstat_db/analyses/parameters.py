@@ -1,12 +1,12 @@
 """The parameters that analyses share. Nothing here may import NumPy: `qstat --help` reads it."""
 
-from dataclasses import dataclass
-from datetime import date
-from typing import Any
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from typing import Any, Self
 
 from qstat_db import limits
 from qstat_db.errors import ParameterError
-from qstat_db.options import Options, jobs_option, option
+from qstat_db.options import TODAY, Options, jobs_option, option
 
 LARGEST_SEED = 2**63 - 1
 
@@ -25,12 +25,27 @@ class RunParameters(Options):
         0.05, "number", "The level at which a result counts as significant.", minimum=1e-9, maximum=0.5
     )
     from_: date | None = option(None, "date", "The first day to analyse.")
-    to: date | None = option(None, "date", "The day after the last to analyse. Open addresses close here.")
+    to: date | None = option(
+        None, "date", "The day after the last to analyse, or today. Open addresses close here.", takes_today=True
+    )
+    last: int | None = option(None, "duration", "Analyse only so long a time before --to, or before today.", minimum=1)
     jobs: int | None = jobs_option()
 
     def __post_init__(self) -> None:
         if self.from_ and self.to and self.from_ >= self.to:
             raise ParameterError(f"--from {self.from_} must come before --to {self.to}, which is not itself analysed.")
+        if self.from_ and self.last:
+            raise ParameterError("--from and --last both give the first day. Choose one.")
+
+    def on(self, today: date) -> Self:
+        """With dates in place of `--last` and `--to today`."""
+        to = today if self.to is TODAY or (self.last and not self.to) else self.to
+        since = max(to - timedelta(self.last), limits.FIRST_DATE) if to and self.last else self.from_
+        return replace(self, from_=since, to=to, last=None)
+
+    @property
+    def smallest_p(self) -> float:
+        return 1 / (1 + self.permutations) if self.permutations else 0
 
     def verdict_families(self, has_foci: bool) -> int:
         """Over how many families of tests the verdict applies Bonferroni's bound."""

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
+from datetime import date
 from itertools import chain, islice
 from threading import Thread
 
@@ -74,6 +75,7 @@ def run_here(
     study_id = latest_revision(connection, study).study_id
     locks.take(connection, locks.Lock.STUDY, study_id, shared=True)
     parameters = replace(parameters, seed=secrets.randbits(31) if parameters.seed is None else parameters.seed)
+    parameters = parameters.on(date.today())
     run_id = record(connection, analysis, study_id, parameters)
     carry_out(server, Tracker(connection, run_id, show), analysis, lambda: refresh(connection, study), parameters)
     return run_id
@@ -145,14 +147,17 @@ def finish(context: Context, job: Job, tally: Tally, tracker: Tracker) -> None:
     update_statistics(connection, written)
 
 
+def reason_for(error: BaseException) -> str:
+    return str(error) if isinstance(error, QstatError) else f"Unexpected {type(error).__name__}: {error}"
+
+
 def record_failure(server: Server, run_id: int, error: BaseException) -> None:
     """On a new connection, since the run's own may be what failed."""
     interrupted = isinstance(error, KeyboardInterrupt | SystemExit)
-    message = str(error) if isinstance(error, QstatError) else f"Unexpected {type(error).__name__}: {error}"
     with suppress(QstatError, psycopg.Error), closing(server.connect()) as connection:
         connection.execute("set lock_timeout = '5s'")
         connection.execute(
             "update qstat_data.visible_run set status = %s, error = %s, finished_at = now() "
             "where run_id = %s and status in ('queued', 'running')",
-            ["cancelled" if interrupted else "failed", None if interrupted else message, run_id],
+            ["cancelled" if interrupted else "failed", None if interrupted else reason_for(error), run_id],
         )

@@ -24,15 +24,21 @@ from qstat_db.simulation.options import SimulationOptions
 from qstat_db.studies import attach, erasure, load, removal
 from qstat_db.studies.options import AttachOptions, LoadOptions, PruneOptions
 from qstat_db.studies.revisions import Revision, check_name, latest_revision
-from qstat_db.surveillance.options import ScheduleOptions, WorkerOptions
+from qstat_db.surveillance.options import ScheduleOptions, TickOptions, WorkerOptions
 
 if TYPE_CHECKING:
-    from qstat_db.surveillance.schedules import Tick
+    from qstat_db.surveillance.ticks import Tick
 
 File = str | PathLike[str]
 Source = TypeVar("Source")
 
 _FILE_FLAGS = ("details", "histories", "focus")
+_STUDIES: list[tuple[set[str], set[str]]] = [  # the sources that each kind needs, and those that it may have
+    ({"subjects", "residences"}, {"foci"}),
+    ({"events"}, set()),
+    ({"areas"}, set()),
+    ({"cases", "locations"}, {"population"}),
+]
 
 
 class Database:
@@ -107,10 +113,13 @@ class Database:
         focus: File | None = None,
         events: File | None = None,
         areas: File | None = None,
+        cases: File | None = None,
+        population: File | None = None,
+        locations: File | None = None,
         **options: Any,
     ) -> Revision:
         """Store files as a study's latest revision. Raises DataError, listing every fault, and stores nothing."""
-        files = _sources(_FILE_FLAGS, details, histories, focus, events, areas)
+        files = _sources(_FILE_FLAGS, details, histories, focus, events, areas, cases, population, locations)
         parsed = LoadOptions.parse(options)
         with self._connected() as connection:
             paths = {source: Path(file) for source, file in files.items()}
@@ -125,10 +134,15 @@ class Database:
         foci: str | None = None,
         events: str | None = None,
         areas: str | None = None,
+        cases: str | None = None,
+        population: str | None = None,
+        locations: str | None = None,
         **options: Any,
     ) -> Revision:
         """Make a study of tables or views, named as in SQL. Every run takes a fresh snapshot of them."""
-        relations = _sources(("subjects", "residences", "foci"), subjects, residences, foci, events, areas)
+        relations = _sources(
+            ("subjects", "residences", "foci"), subjects, residences, foci, events, areas, cases, population, locations
+        )
         parsed = AttachOptions.parse(options)
         with self._connected() as connection:
             return attach.attach(connection, study, relations, parsed)
@@ -182,7 +196,12 @@ class Database:
 
     def cancel(self, run: Run | int) -> bool:
         """Stop a queued or running run. False if it had ended already."""
-        return bool(self.sql("select qstat.cancel(%s)", [self.show(run).run_id])[0]["cancel"])
+        # An upgrade waits for the running commands, so this one must not wait for an upgrade.
+        with explained(), closing(self._server.connect()) as connection:
+            if schema.state(connection) == "missing":
+                raise schema.refuse("missing")
+            run_id = run.run_id if isinstance(run, Run) else run
+            return bool(one(connection, "select qstat.cancel(%s::int)", [run_id])[0])
 
     def worker(self, **options: Any) -> None:
         """Carry out queued and scheduled runs until interrupted, or with `until_idle=True` until there are none."""
@@ -191,7 +210,7 @@ class Database:
         work(self._server, WorkerOptions.parse(options))
 
     def schedule_add(self, analysis: str, /, study: str, **options: Any) -> dict[str, Any]:
-        """Takes `cron`, `name`, `time_zone`, `recurrence` and the analysis's parameters. Returns the schedule."""
+        """Takes the options of `qstat schedule add`, and the analysis's parameters. Returns the schedule."""
         from qstat_db.surveillance import schedules
 
         own = ScheduleOptions.parse({name: options.pop(name, None) for name in ScheduleOptions.declared()})
@@ -212,12 +231,27 @@ class Database:
             number = schedules.schedule_id(connection, name)
             connection.execute("delete from qstat_data.schedule where schedule_id = %s", [number])
 
-    def schedule_tick(self, name: str) -> "Tick":
-        """Do one tick here and now."""
-        from qstat_db.surveillance import schedules
+    def schedule_tick(self, name: str, **options: Any) -> "Tick":
+        """Do one tick here and now. Takes `today` and `accept_loss`."""
+        from qstat_db.surveillance import schedules, ticks
 
+        parsed = TickOptions.parse(options)
         with self._connected() as connection:
-            return schedules.tick(self._server, connection, schedules.schedule_id(connection, name), self._progress)
+            number = schedules.schedule_id(connection, name)
+            return ticks.tick(self._server, connection, number, self._progress, **vars(parsed))
+
+    def schedule_status(self) -> list[dict[str, Any]]:
+        """The rows of `qstat.schedule_health`."""
+        return self.sql("select * from qstat.schedule_health order by schedule")
+
+    def alert_list(self, *, all: bool = False) -> list[dict[str, Any]]:
+        """The rows of `qstat.alert_state` that go on or are not acknowledged; with `all`, every one."""
+        wanted = "%s or status <> 'ended' or acknowledged_at is null"
+        return self.sql(f"select * from qstat.alert_state where {wanted} order by alert_id", [all])
+
+    def alert_ack(self, alert_id: int, *, note: str | None = None) -> None:
+        """Record that you have seen to an alert."""
+        self.sql("select qstat.ack_alert(%s::int, %s)", [alert_id, note])
 
     def power(self, study: str, **parameters: Any) -> Run:
         """Measure an analysis's false-alarm rate and power on the study's own places and times."""
@@ -301,7 +335,10 @@ class Database:
 
 
 def _sources(flags: tuple[str, str, str], *given: Source | None) -> dict[str, Source]:
-    sources = {name: source for name, source in zip(LAYOUTS, given, strict=True) if source is not None}
-    if set(sources) not in ({"subjects", "residences"}, {"subjects", "residences", "foci"}, {"events"}, {"areas"}):
-        raise ParameterError("Give --{} and --{}, perhaps with --{}; or --events alone, or --areas.".format(*flags))
+    sources = {name: source for name, source in zip(LAYOUTS, given, strict=False) if source is not None}
+    if not any(needed <= set(sources) <= needed | optional for needed, optional in _STUDIES):
+        raise ParameterError(
+            "Give --{} and --{}, perhaps with --{}; or --events alone, or --areas; ".format(*flags)
+            + "or --cases and --locations, perhaps with --population."
+        )
     return sources

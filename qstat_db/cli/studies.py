@@ -37,6 +37,9 @@ def _show_stored(revision: Revision, as_json: bool) -> None:
 @click.option("--focus", metavar="FILE", help="Suspected sources, laid out like the histories.")
 @click.option("--events", metavar="FILE", help="Cases without histories: id, x, y, date.")
 @click.option("--areas", metavar="FILE", help="Counts by area: id, x, y, observed, expected, and perhaps period.")
+@click.option("--cases", metavar="FILE", help="Cases by location: location, cases, date, covariates; or a .cas file.")
+@click.option("--population", metavar="FILE", help="location, date, population, covariates; or a .pop file.")
+@click.option("--locations", metavar="FILE", help="id, x, y; or a .geo file.")
 @options_of(LoadOptions)
 @db_option
 @json_option
@@ -54,6 +57,9 @@ def load(study: str, as_json: bool, **options: Any) -> None:
 @click.option("--foci", metavar="REL", help="A table or view of suspected sources.")
 @click.option("--events", metavar="REL", help="A table or view of cases with a place and a date.")
 @click.option("--areas", metavar="REL", help="A table or view of counts by area, with points or polygons.")
+@click.option("--cases", metavar="REL", help="A table or view of cases, or of their counts, by location.")
+@click.option("--population", metavar="REL", help="A table or view of the population by location.")
+@click.option("--locations", metavar="REL", help="A table or view of those locations, as points or polygons.")
 @options_of(AttachOptions)
 @db_option
 @json_option

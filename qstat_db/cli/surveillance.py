@@ -7,11 +7,12 @@ import click
 
 from qstat_db.analyses.analysis import Analysis
 from qstat_db.analyses.registry import ANALYSES, POWER
+from qstat_db.cli.alerts import alert_line
 from qstat_db.cli.commands import database, db_option, json_option, options_of
-from qstat_db.cli.output import say, show_json, show_records
+from qstat_db.cli.output import say, show_json, show_records, warn
 from qstat_db.cli.runs import verdict_lines
-from qstat_db.prose import duration, p_text
-from qstat_db.surveillance.options import ScheduleOptions, WorkerOptions
+from qstat_db.prose import count, duration
+from qstat_db.surveillance.options import ScheduleOptions, TickOptions, WorkerOptions
 
 NEW_ALERT = 3  # the exit code
 
@@ -46,6 +47,9 @@ def _add_command(analysis: Analysis) -> click.Command:
             f"Added schedule {added['schedule']!r}. A worker will first look at {added['next_at']:%Y-%m-%d %H:%M %Z}.",
             f"Findings with p up to {added['threshold']:.2g} become alerts. Chance alone gives one at most about "
             f"every {duration(round(added['recurrence_days']))}; --recurrence sets that.",
+            f"It keeps its last {count(added['keep'], 'run')}, and those that raised a new alert."
+            if added["keep"]
+            else "It keeps every run with its copy of the data, which can be gigabytes a year. --keep N prunes them.",
         )
 
     return command
@@ -78,13 +82,30 @@ def remove(name: str) -> None:
 
 
 @schedule.command()
-@click.argument("name")
+@click.option("--own-cron", is_flag=True, help="Your own cron does the ticks, so no worker is needed.")
 @db_option
 @json_option
-def tick(name: str, as_json: bool) -> None:
+def status(own_cron: bool, as_json: bool) -> None:
+    """Say whether the schedules are at work. Exits with 1 if one is overdue, failing or without a worker."""
+    with database() as opened:
+        records = opened.schedule_status()
+    names = ("schedule", "status", "last_tick", "last_success", "next_at", "faults_set_aside", "failed_run_id")
+    show_records(records, names, as_json, "There are no schedules yet. Try `qstat schedule add`.")
+    warn(f"{record['schedule']}: {record['last_error']}" for record in records if record["failing"])
+    if any(record["status"] not in ("ok", "no worker" if own_cron else "ok") for record in records):
+        raise SystemExit(1)
+
+
+@schedule.command()
+@click.argument("name")
+@options_of(TickOptions)
+@db_option
+@json_option
+def tick(name: str, as_json: bool, **options: Any) -> None:
     """Do one tick now, without a worker. Exits with 3 if there is a new alert."""
     with database() as opened:
-        done = opened.schedule_tick(name)
+        done = opened.schedule_tick(name, **options)
+    warn(done.warnings)
     if as_json:
         show_json(vars(done))
     elif done.run_id is None:
@@ -94,12 +115,7 @@ def tick(name: str, as_json: bool) -> None:
     else:
         say(f"Run {done.run_id} is done{'.' if done.alerts else ', with no alerts.'}")
         for alert in done.alerts:
-            strength = (
-                ""
-                if alert["p_value"] is None
-                else f" ({p_text(alert['p_value'])}; by chance once in {duration(round(alert['recurrence_days']))})"
-            )
-            say(f"Alert {alert['alert_id']}, {alert['status']}: {alert['finding']}{strength}.")
+            say(alert_line(alert))
         run = opened.show(done.run_id)
         say(*verdict_lines(run.verdict, run.serious_cautions))
     if done.has_new_alert:

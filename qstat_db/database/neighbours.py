@@ -43,9 +43,11 @@ class Scope:
     cases_only: bool = False
     from_date: date | None = None
     to_date: date | None = None
+    diagnosed_within: int | None = None  # days; earlier cases are left out. Stored neighbours do not follow this.
 
     # The arguments of qstat_data.stays, for a query that takes `vars(scope)` as its parameters.
     ARGUMENTS = "%(revision_id)s, %(axis)s, %(cases_only)s, daterange(%(from_date)s, %(to_date)s)"
+    LEFT_OUT = "select * from qstat_data.earlier_cases(%(revision_id)s, %(diagnosed_within)s, %(to_date)s)"
 
 
 _CLAIM = f"select * from qstat_data.claim_neighbours({Scope.ARGUMENTS}, %(k)s)"

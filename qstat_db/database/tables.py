@@ -118,6 +118,15 @@ _of_a_revision(
     columns(FLOAT, count="observed population", statistic="expected"),
     columns(JSON, text="covariates"),
 )
+_of_a_revision(
+    "case_count", columns(INT, key="area_no", date="first_day end_day", count="cases"), columns(JSON, text="stratum")
+)
+_of_a_revision(
+    "census",
+    columns(INT, key="area_no", period="day"),
+    columns(FLOAT, count="population"),
+    columns(JSON, text="stratum"),
+)
 
 _neighbours = table(
     "neighbour_set",
@@ -175,7 +184,7 @@ _cluster = results(
     "cluster",
     columns(INT, key="cluster_no k centre_no", date="first_day end_day", count="size"),
     columns(INT, date="peak_day likely_first_day likely_end_day", setting="span_days"),
-    columns(FLOAT, statistic="odds_ratio odds_ratio_low odds_ratio_high relative_risk"),
+    columns(FLOAT, statistic="odds_ratio odds_ratio_low odds_ratio_high relative_risk gumbel_p_value"),
     columns(FLOAT, count="observed", statistic="expected statistic risk", place="radius centre_x centre_y"),
     columns(TEXT, setting="axis"),
     columns(SHAPE, place="geom"),
@@ -193,21 +202,45 @@ _schedule = table(
     columns(INT, key="schedule_id study_id"),
     columns(TEXT, name="name", setting="analysis cron time_zone"),
     columns(JSON, setting="parameters"),
-    columns(FLOAT, setting="interval_days threshold"),
-    columns(MOMENT, setting="next_at ticked_at"),
+    columns(FLOAT, setting="interval_days threshold set_aside max_loss"),
+    columns(INT, setting="keep looks pruned_look"),
+    columns(JSON, count="baseline"),
+    columns(MOMENT, setting="next_at ticked_at due_at succeeded_at"),
 )
 view("schedule", _schedule, name="schedule", setting="recurrence_days channel", key="last_run_id")
+view(
+    "schedule_health",
+    _schedule,
+    name="schedule",
+    key="failed_run_id",
+    setting="status last_tick last_success overdue failing has_worker undelivered",
+    count="faults_set_aside",
+    words="last_error",
+)
 _alert = table(
     "alert",
-    columns(INT, key="run_id alert_id cluster_no"),
+    columns(INT, key="of_run alert_id cluster_no schedule_id look", count="cases growth"),
     columns(TEXT, setting="status", name="finding"),
     columns(FLOAT, statistic="p_value"),
+    columns(MOMENT, setting="raised_at"),
 )
 view(
-    "alert",
-    _alert,
-    name="schedule",
-    statistic="recurrence_days",
-    setting="raised_at is_latest",
-    words="verdict serious_cautions",
+    "alert", _alert, name="schedule", statistic="recurrence_days", setting="is_latest", words="verdict serious_cautions"
 )
+view("alert_state", _alert, name="schedule acknowledged_by", setting="last_seen_at acknowledged_at", words="note")
+table(
+    "acknowledgement",
+    columns(INT, key="alert_id schedule_id"),
+    columns(MOMENT, setting="at"),
+    columns(TEXT, name="account", text="note"),
+)
+table(
+    "notice",
+    columns(INT, key="notice_id schedule_id of_run alert_id", setting="failures"),
+    columns(MOMENT, setting="at"),
+    columns(TEXTS, text="sent_to"),
+)
+_set_aside = table(
+    "set_aside", columns(INT, key="row_no schedule_id"), columns(TEXT, id="id", text="source field fault")
+)
+view("set_aside", _set_aside, name="schedule")

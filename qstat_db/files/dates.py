@@ -77,6 +77,8 @@ def _iso(value: str, parts: list[str], order: str | None, options: FileOptions) 
 def _from_number(value: str, digits: str, options: FileOptions) -> str | None:
     if options.day_zero and len(digits) <= 5:
         return (options.day_zero + timedelta(int(digits))).isoformat()
+    if len(digits) == 2 and options.first_year:
+        return _full_year(value, int(digits), options.first_year)
     if len(digits) == 5:
         raise Ambiguous(
             value,

@@ -50,7 +50,8 @@ class Grid:
     guessed_encoding: str | None = None
 
 
-def grids(path: Path, encoding: str | None) -> list[Grid]:
+def grids(path: Path, encoding: str | None, *, blanks: bool = False) -> list[Grid]:
+    """With `blanks`, also the text split at runs of spaces and tabs."""
     content = _content(path)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _sheets(content)
@@ -58,7 +59,10 @@ def grids(path: Path, encoding: str | None) -> list[Grid]:
     if "\0" in text:
         raise Unreadable("is not a text file or a workbook. Save it as CSV or xlsx.")
     content = text.lstrip("\ufeff").removesuffix("\x1a").encode()
-    return [Grid(partial(_delimited, content, mark), None, mark, guessed) for mark in ",;\t|"]
+    found = [Grid(partial(_delimited, content, mark), None, mark, guessed) for mark in ",;\t|"]
+    if blanks:
+        found.append(Grid(partial(_delimited, content.replace(b"\t", b" "), " "), None, " ", guessed))
+    return found
 
 
 def read_text(path: Path) -> str:

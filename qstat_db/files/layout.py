@@ -25,6 +25,7 @@ class Layout:
     source: str
     fields: tuple[Field, ...]
     keeps_covariates: bool = False
+    order: tuple[str, ...] = ()  # of the fields in a file without a header, if it may have none
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,8 @@ def match_columns(layout: Layout, headings: Sequence[str], chosen: Mapping[str, 
             faults[field.name] = (
                 f"could be {names}. Remove one, or choose with --column {layout.source}.{field.name}=NAME."
             )
+    if _LOCATION in open_fields and "location" not in columns | faults:  # `id` may be a patient's, so it comes last
+        columns.update(("location", n) for n in _named(headings, "id")[:1])
     for field in layout.fields:
         if field.required and field.name not in columns:
             faults.setdefault(field.name, missing(layout.source, field.name))
@@ -131,7 +134,32 @@ AREAS = Layout(
     ),
     keeps_covariates=True,
 )
-LAYOUTS = {layout.source: layout for layout in (SUBJECTS, RESIDENCES, FOCI, EVENTS, AREAS)}
+_PLACE = "location_id area area_id area_code region region_id district county tract zip zip_code postcode code geoid"
+_LOCATION = Field("location", "id", _PLACE, True)
+CASES = Layout(
+    "cases",
+    (
+        _LOCATION,
+        Field("cases", "number", "count n observed number_of_cases case_count"),
+        Field("date", "date", f"year month period time event_date onset onset_date diagnosis_date {_DIAGNOSIS}"),
+    ),
+    keeps_covariates=True,
+    order=("location", "cases", "date"),
+)
+POPULATION = Layout(
+    "population",
+    (
+        _LOCATION,
+        Field("date", "date", "year census_year census census_date period time"),
+        Field("population", "number", "pop people persons inhabitants count n", True),
+    ),
+    keeps_covariates=True,
+    order=("location", "date", "population"),
+)
+LOCATIONS = Layout("locations", (Field("id", "id", f"location {_PLACE}", True), _X, _Y), order=("id", "x", "y"))
+LAYOUTS = {
+    layout.source: layout for layout in (SUBJECTS, RESIDENCES, FOCI, EVENTS, AREAS, CASES, POPULATION, LOCATIONS)
+}
 
 # A table may hold these in place of x and y, and of the two dates.
 GEOMETRY = Field("geom", "native", "geometry geography geog the_geom location shape")

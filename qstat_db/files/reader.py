@@ -15,6 +15,7 @@ from qstat_db.files.grid import Grid, Stored, Unreadable, grids
 from qstat_db.files.layout import LAYOUTS, Layout, Match, match_columns
 from qstat_db.files.numbers import decimal_mark, is_number, respell_number
 from qstat_db.files.options import Ambiguous, FileOptions
+from qstat_db.files.positional import with_a_header
 
 Column = list[str | None]
 
@@ -67,7 +68,7 @@ class _Header:
 def read_table(path: Path, layout: Layout, chosen: Mapping[str, str], options: FileOptions) -> Table:
     table = Table(str(path))
     try:
-        header = _find_header(grids(path, options.encoding), layout, chosen, options)
+        header = _find_header(grids(path, options.encoding, blanks=bool(layout.order)), layout, chosen, options)
         table.header_row = header.row
         if header.match.faults:
             table.problems += [
@@ -101,6 +102,9 @@ def _find_header(found: list[Grid], layout: Layout, chosen: Mapping[str, str], o
     if not headers:
         raise failure
     best = max(headers, key=lambda header: header.fit)
+    if not best.fit[0] and (headed := with_a_header([header.grid for header in headers], layout)):
+        names = next(headed.rows())[1]
+        return _Header(headed, 0, names, match_columns(layout, names, {}))
     if not best.match.columns:
         names = ", ".join(field.name for field in layout.fields if field.required or field.kind == "flag")
         raise Unreadable(

@@ -26,13 +26,13 @@ def derive(source: Source) -> Iterator[Finding]:
             k=row["k"],
             cluster_no=row["cluster_no"],
             cases=round(row["observed"]),
-            people=None if of_areas else row["size"],
+            people=row["size"] if source.population == "everyone" else None,
             areas=row["size"] if of_areas else None,
             p_single=row["p_value"],
             statistic=row["statistic"],
             observed=row["observed"],
             expected=row["expected"],
-            effect=_effect(row) if of_areas else row["odds_ratio"],
+            effect=_effect(row) if of_areas and row["risk"] is not None else row["odds_ratio"] or row["relative_risk"],
             effect_low=row["odds_ratio_low"],
             effect_high=row["odds_ratio_high"],
             **source.days(row),
@@ -68,10 +68,10 @@ def details(findings: Findings, tried: str) -> list[str]:
 def _told(findings: Findings, cluster: Finding) -> str:
     counts, effect = "its counts are small and so are hidden", ""
     if cluster.cases is not None:
-        among = (
-            f"in {count(cluster.areas, 'area')}" if cluster.areas else f"among {count(cluster.people or 0, 'person')}"
-        )
-        counts = f"{count(cluster.cases, 'case')} {among}, where {cluster.expected:,.1f} were expected"
+        among = f" in {count(cluster.areas, 'area')}" if cluster.areas else ""
+        among += f" among {count(cluster.people, 'person')}" if cluster.people else ""
+        expected = f"{cluster.expected:,.{1 if (cluster.expected or 0) >= 1 else 2}f}"
+        counts = f"{count(cluster.cases, 'case')}{among}, where {expected} were expected"
     if cluster.effect is not None:
         effect = f" {effect_name(findings)} {ratio_text(cluster.effect, cluster.effect_low, cluster.effect_high)}."
     told = f"{', '.join(filter(None, [counts, _peak(findings, cluster)]))} ({cluster.p}).{effect}"
@@ -88,7 +88,8 @@ def _peak(findings: Findings, cluster: Finding) -> str:
 
 
 def effect_name(findings: Findings) -> str:
-    return "Odds ratio" if findings.asked.get("family", "binomial") == "binomial" else "Relative risk"
+    of_counts = findings.of("population", detail="areas") and findings.asked.get("family") != "binomial"
+    return "Relative risk" if of_counts else "Odds ratio"
 
 
 def table(findings: Findings, kind: str, columns: Columns) -> Table:

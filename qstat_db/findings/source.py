@@ -58,7 +58,14 @@ class Source:
     def scope(self) -> Scope:
         since, until = (self.asked[name] and date.fromisoformat(self.asked[name]) for name in ("from", "to"))
         axis = "event" if self.population == "events" else self.axis
-        return Scope(self.revision.revision_id, axis, self.population != "everyone", since, until)
+        return Scope(
+            self.revision.revision_id,
+            axis,
+            self.population != "everyone",
+            since,
+            until,
+            self.asked.get("diagnosed_within"),
+        )
 
     @cached_property
     def findings(self) -> Findings:

@@ -23,15 +23,22 @@ if TYPE_CHECKING:  # a report has no use for Numba
 
 # These keep the page under 10 MB, and its slider quick.
 _MOST_PEOPLE, _MOST_ADDRESSES, _MOST_SITES, _MOST_CLUSTERS = 7_000, 50_000, 1_000, 25
+_SMALLEST_DISTRICT = 100
+_RATIOS = {"below 0.8": 0, "0.8 to 1.25": 0.8, "1.25 to 2": 1.25, "2 or more": 2}
 _MOST_VERTICES = 25_000  # for each of the boundaries, the areas and the clusters together
 
 _STAYS = f"""
 select * from qstat_data.mapped_stays({Scope.ARGUMENTS}, %(marked)s, %(people)s, %(addresses)s)
-where role <> 3 or owner_no < %(sites)s
+where case when role = 3 then owner_no < %(sites)s else owner_no not in ({Scope.LEFT_OUT}) end
 """
 _AREAS = """
 select st_x(centre), st_y(centre), st_asbinary(shape) from qstat_data.visible_area
 where revision_id = %s order by area_no
+"""
+_RATES = """
+select observed, ratio, st_x(st_centroid(geom)) as x, st_y(st_centroid(geom)) as y,
+    case when st_dimension(geom) = 2 then st_asbinary(geom) end as shape
+from qstat.area_rate where run_id = %s and ratio is not null order by fid
 """
 _SIMPLIFIED = """
 select st_asgeojson(st_collect(st_simplify(line, %s)))
@@ -71,6 +78,10 @@ def map_of(source: Source, marked: list[str], boundaries: Path | None) -> dict[s
     if source.population is None or (source.public and source.population != "areas"):
         return None
     connection, study = source.connection, source.revision
+    if source.public and study.kind == "counts" and not _are_districts(study.description):
+        return None
+    if source.population == "events" and not source.findings.of("population")[0].cases:
+        return None
     frame, layers = _areas(source) if source.population == "areas" else _people(source, marked)
     if boundaries:
         west, south, east, north = frame.box
@@ -87,6 +98,11 @@ def map_of(source: Source, marked: list[str], boundaries: Path | None) -> dict[s
         layers["boundaries"] = lines
     stretch = 1 / max(math.cos(math.radians((frame.box[1] + frame.box[3]) / 2)), 0.05) if study.geographic else 1
     return layers | {"box": frame.box, "stretch": stretch, "clusters": _clusters(source, frame)}
+
+
+def _are_districts(facts: dict[str, Any]) -> bool:
+    """Locations without polygons or a sizeable population may be homes."""
+    return bool((facts["polygons"] and not facts["censuses"]) or facts["smallest_population"] >= _SMALLEST_DISTRICT)
 
 
 def _people(source: Source, marked: list[str]) -> tuple[Frame, dict[str, Any]]:
@@ -119,7 +135,22 @@ def _areas(source: Source) -> tuple[Frame, dict[str, Any]]:
     centres = [frame.rounded(values[:_MOST_PEOPLE]) for values in (frame.unwrapped(x), y)]
     time = {"axis": facts["axis"], "first": facts["first_day"], "end": facts["end_day"]}
     layers = {"areas": outlines, "centres": dict(zip("xy", centres, strict=True))}
-    return frame, layers | {"time": time if facts["periods"] > 1 else None}
+    return frame, layers | {"time": time if facts["periods"] > 1 else None, "rates": _rates(source, frame)}
+
+
+def _rates(source: Source, frame: Frame) -> list[dict[str, Any]]:
+    """Areas by class of standardised ratio. In public, those with a small count have none."""
+    classes: dict[int, list[Any]] = {}
+    for area in source.connection.execute(_RATES, [source.run_id]):
+        if not source.audience.is_small(area.observed):
+            classes.setdefault(sum(area.ratio >= bound for bound in _RATIOS.values()) - 1, []).append(area)
+    layers = []
+    for number, areas in sorted(classes.items()):
+        x, y = np.array([(area.x, area.y) for area in areas[:_MOST_PEOPLE]]).T
+        outlines = _lines(source, frame, [area.shape for area in areas if area.shape], _MOST_VERTICES // 2)
+        points = {"x": frame.rounded(frame.unwrapped(x)), "y": frame.rounded(y)}
+        layers.append({"class": number, "name": f"ratio {list(_RATIOS)[number]}", "outlines": outlines, **points})
+    return layers
 
 
 def _clusters(source: Source, frame: Frame) -> list[dict[str, Any]]:

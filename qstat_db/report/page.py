@@ -33,7 +33,8 @@ def write_report(
     if not options.public and not sees_places:
         raise QstatError("A full report shows people and homes, which this account may not see. Pass --public.")
     audience = Audience(sees_people=False, smallest_count=options.smallest_count) if options.public else ANALYST
-    source = Source(connection, run.run_id, run.parameters, ANALYSES[run.analysis].population, audience)
+    counted = "select min(detail) from qstat.finding where run_id = %s and kind = 'population'"
+    source = Source(connection, run.run_id, run.parameters, one(connection, counted, [run.run_id])[0], audience)
     with connection.transaction():
         connection.execute("set transaction isolation level repeatable read, read only")
         connection.execute("select set_config('qstat.as_reader', %s, true)", ["on" if options.public else "off"])

@@ -63,13 +63,9 @@ class Records:
 
 
 def _cases_move_more(records: Records) -> None:
-    """Each new home is someone else's, turned about its town's centre, so that cases live where everyone does."""
     for _ in range(5):
         rows = records.move(records.is_case, records.days(0, 1))
-        homes, other = records.homes, records.rng.integers(len(records.homes.person), size=len(rows))
-        centre, angle = homes.centres[homes.town[other]].round(2), records.rng.uniform(0, 2 * np.pi, len(rows))
-        offset = np.hypot(*(homes.point[other] - centre).T) * np.array([np.cos(angle), np.sin(angle)])
-        homes.town[rows], homes.point[rows] = homes.town[other], (centre + offset.T).round(2)
+        records.homes.rehouse(records.rng, rows)
 
 
 def _households(records: Records) -> None:

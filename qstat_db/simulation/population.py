@@ -25,6 +25,7 @@ class Population:
     town: NDArray[np.int64]
     point: NDArray[np.float64]
     centres: NDArray[np.float64]  # of the towns
+    shared_share: float
 
     def select(self, rows: NDArray[np.int64]) -> "Population":
         return replace(
@@ -35,6 +36,11 @@ class Population:
     def first_homes(self) -> NDArray[np.int64]:
         return np.flatnonzero(np.diff(self.person, prepend=-1))
 
+    def rehouse(self, rng: np.random.Generator, rows: NDArray[np.int64]) -> None:
+        """Give these residences new places, by the law that gave all the others theirs."""
+        self.town[rows] = rng.choice(len(self.centres), len(rows), p=_shares(self.centres))
+        self.point[rows] = _homes_in(rng, self.centres, self.town[rows], self.shared_share)
+
     def nearest(self, point: NDArray[np.float64], day: int, count: int) -> NDArray[np.int64]:
         present = np.flatnonzero((self.first <= day) & (day < self.end))
         order = np.argsort(np.hypot(*(self.point[present] - point).T), kind="stable")
@@ -44,8 +50,6 @@ class Population:
 def populate(rng: np.random.Generator, options: SimulationOptions) -> Population:
     people, days = options.people, int(options.years * 365.25)
     centres = rng.uniform(0, EXTENT, (max(8, people // 25), 2))
-    share = 1 / np.arange(1, len(centres) + 1)
-    share /= share.sum()
     enters = np.where(rng.random(people) < 0.85, 0, rng.integers(0, days // 3, people))
     leaves = days - rng.integers(0, days // 10, people)
     movers = np.repeat(np.arange(people), rng.poisson(options.moves, people))
@@ -56,6 +60,18 @@ def populate(rng: np.random.Generator, options: SimulationOptions) -> Population
     is_last = np.diff(person, append=people) > 0
     end = np.where(is_last, leaves[person], np.roll(first, -1))
     new_town = np.roll(is_last, 1) | (rng.random(len(person)) < _CHANGES_TOWN)
-    town = rng.choice(len(centres), new_town.sum(), p=share)[np.cumsum(new_town) - 1]
-    spread = (800 + 20_000 * np.sqrt(share))[town] * (rng.random(len(town)) >= options.shared_share)
-    return Population(days, person, first, end, town, rng.normal(centres[town], spread[:, None]).round(2), centres)
+    town = rng.choice(len(centres), new_town.sum(), p=_shares(centres))[np.cumsum(new_town) - 1]
+    point = _homes_in(rng, centres, town, options.shared_share)
+    return Population(days, person, first, end, town, point, centres, options.shared_share)
+
+
+def _shares(centres: NDArray[np.float64]) -> NDArray[np.float64]:
+    sizes = 1 / np.arange(1, len(centres) + 1)
+    return sizes / float(sizes.sum())
+
+
+def _homes_in(
+    rng: np.random.Generator, centres: NDArray[np.float64], town: NDArray[np.int64], shared_share: float
+) -> NDArray[np.float64]:
+    spread = (800 + 20_000 * np.sqrt(_shares(centres)))[town] * (rng.random(len(town)) >= shared_share)
+    return rng.normal(centres[town], spread[:, None]).round(2)

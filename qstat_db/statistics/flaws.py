@@ -22,6 +22,12 @@ def imbalance(values: Floats, is_case: Flags, null: Null) -> float:
     return float(terms.sum() / math.sqrt(variance)) if variance > 1e-12 * (1 + values @ values) else 0.0
 
 
+def moving_rate(homes: Stays, people: int) -> Floats:
+    """Each person's further addresses, for each year of their record and one more."""
+    addresses = np.bincount(homes.owner[np.unique(homes.place, return_index=True)[1]], minlength=people)
+    return (addresses - 1.0) / (np.bincount(homes.owner, homes.end - homes.first, people) / 365.25 + 1)
+
+
 def same(*columns: Numbers) -> Ints:
     """A number for each row, which equal rows share."""
     order = np.lexsort(columns)

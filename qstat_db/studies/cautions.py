@@ -1,7 +1,7 @@
 """What was repaired in a study's data, and what in them could mislead an analysis."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from qstat_db.cautions import Caution, Wording
@@ -47,11 +47,25 @@ COVERAGE = Wording(
     "Coverage differs between cases and controls: cases' records {verb:setting} {days:statistic ,.0f} days "
     "{way:setting} on average. `q` and `scan` allow for that by default.",
 )
+UNMATCHED_COVARIATES = Wording(
+    "unmatched_covariates",
+    "note",
+    "Not allowed for, since the cases and the population do not both have them: {names:text some columns}.",
+)
+SET_ASIDE = Wording(
+    "set_aside", "note", f"{_ROWS} with faults set aside. `qstat.set_aside` lists those of the last tick."
+)
 NOT_REFRESHED = Wording(
     "not_refreshed",
     "note",
     "Only the study's owner or an administrator may read its tables afresh, so this is their last snapshot.",
 )
+
+
+def losses(cautions: Iterable[Caution]) -> list[tuple[str, int]]:
+    """How many rows and people were left out."""
+    codes = ("unplaced_rows", "cases_lost", "controls_lost", SET_ASIDE.code)
+    return sorted((caution.code, caution.fields["rows"]) for caution in cautions if caution.code in codes)
 
 
 def of_the_data(facts: Mapping[str, Any], kind: str, srid: int, geographic: bool) -> Iterator[Caution]:

@@ -1,9 +1,10 @@
 """A study in words."""
 
 from datetime import timedelta
+from typing import Any
 
 from qstat_db.limits import FIRST_DATE
-from qstat_db.prose import count
+from qstat_db.prose import count, period_text
 from qstat_db.studies.cautions import coverage_gap
 from qstat_db.studies.revisions import Revision
 
@@ -13,6 +14,8 @@ def describe(revision: Revision) -> list[str]:
     space = "planar coordinates" if not revision.srid else f"SRID {revision.srid}"
     space += ", distances on the sphere" * revision.geographic
     lines = [f"Study {revision.study!r}, revision {revision.revision} ({space})."]
+    if revision.kind == "counts":
+        return [*lines, *_of_counts(facts)]
     if revision.kind == "areas":
         periods = count(facts["periods"], "period")
         if facts["axis"] == "calendar":
@@ -41,3 +44,15 @@ def describe(revision: Revision) -> list[str]:
         verdict = "differs" if coverage_gap(facts) else "does not differ beyond chance"
         lines.append(f"Coverage {verdict}: {cases:.1f} years for each case, {controls:.1f} for each control.")
     return lines
+
+
+def _of_counts(facts: dict[str, Any]) -> list[str]:
+    when = period_text("calendar", facts["first_day"], facts["end_day"]) if facts["axis"] else "without dates"
+    population = f"The population is from {count(facts['censuses'], 'census')}"
+    if facts["first_census"] is not None:
+        population += f", {period_text('calendar', facts['first_census'], facts['last_census'] + 1)}"
+    return [
+        f"{count(facts['cases'], 'case')} in {count(facts['areas'], 'location')}, {when}.",
+        f"{population}." if facts["censuses"] else "There is no population, so only --model permutation applies.",
+        f"Strata: {', '.join(facts['strata']) or 'none'}.",
+    ]

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from itertools import chain
 from pathlib import Path
@@ -46,14 +47,17 @@ def check_files(stage: Stage, files: Mapping[str, Path], options: LoadOptions, p
     every_source = True
     for done, (source, path) in enumerate(files.items()):
         progress("reading", done, len(files) + 1)
-        table = read_table(path, LAYOUTS[source], chosen, options)
+        layout = LAYOUTS[source]
+        if source == "locations" and stage.is_geographic(options.srid or 0):
+            layout = replace(layout, order=("id", "y", "x"))  # SaTScan puts the latitude first
+        table = read_table(path, layout, chosen, options)
         stage.problems += table.problems
         stage.cautions += table.cautions
         every_source &= bool(table.columns)
         stage.broken_ids |= table.broken_ids
         if table.columns:
             stage.check_size(source, len(table.rows), table.label)
-            stage.origins[source] = Origin(table.label, table.headings, table.header_row)
+            stage.origins[source] = Origin(table.label, table.headings, table.header_row, list(table.covariates))
             _copy(stage.connection, source, table)
     progress("reading", len(files), len(files) + 1)
     if every_source:

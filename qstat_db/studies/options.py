@@ -22,6 +22,9 @@ class StudyOptions(Options):
     column: tuple[str, ...] = option(
         (), "name", "OURS=THEIRS, as in id=person_no or residences.id=owner. OURS= ignores a column."
     )
+    covariate: tuple[str, ...] = option(
+        (), "name", "A further column to keep, of attached subjects or of --cases. Others are not copied."
+    )
     inclusive_end: bool = option(False, "flag", "An end date is the last day at the address, not the day after.")
     partial_dates: str = option(
         "first", "choice", "The day that a bare month or year stands for.", choices=("first", "middle")
@@ -73,9 +76,7 @@ class LoadOptions(FileOptions, StudyOptions):
 
 @dataclass(frozen=True)
 class AttachOptions(StudyOptions):
-    covariate: tuple[str, ...] = option(
-        (), "name", "A further column of the subjects to keep, for --adjust-for. No others are copied."
-    )
+    pass
 
 
 @dataclass(frozen=True)

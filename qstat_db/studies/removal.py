@@ -44,6 +44,12 @@ def delete_study(connection: Connection, study: str) -> None:
         connection.execute("select qstat_data.delete_study(%s)", [study])
 
 
+def free_unused(connection: Connection, study_id: int, days: int, *, runs: bool = False) -> dict[str, int]:
+    """For a caller who has the study to itself."""
+    values = {"study": study_id, "days": days, "runs": runs}
+    return {kind: connection.execute(statement, values).rowcount for kind, statement in _STEPS.items()}
+
+
 def prune(connection: Connection, options: PruneOptions) -> dict[str, int]:
     """How much of each kind went. Studies with a run in progress are skipped, and counted as busy."""
     freed = Counter(dict.fromkeys([*_STEPS, "busy studies"], 0))
@@ -52,8 +58,6 @@ def prune(connection: Connection, options: PruneOptions) -> dict[str, int]:
             freed["busy studies"] += 1
             continue
         with connection.transaction():
-            for kind, statement in _STEPS.items():
-                values = {"study": study_id, "days": options.older_than, "runs": options.runs}
-                freed[kind] += connection.execute(statement, values).rowcount
+            freed.update(free_unused(connection, study_id, options.older_than, runs=options.runs))
         locks.release(connection, locks.Lock.STUDY, study_id)
     return dict(freed)

@@ -15,7 +15,7 @@ from qstat_db.database.schema import update_statistics
 from qstat_db.database.server import Connection, one
 from qstat_db.errors import DataError, ParameterError, Problem
 from qstat_db.files.layout import missing
-from qstat_db.studies.cautions import of_the_data, of_the_repairs
+from qstat_db.studies.cautions import UNMATCHED_COVARIATES, losses, of_the_data, of_the_repairs
 from qstat_db.studies.options import StudyOptions
 from qstat_db.studies.revisions import Revision, check_name, latest_revision
 
@@ -42,6 +42,7 @@ class Origin:
     label: str
     headings: dict[str, str]
     header_row: int | None = None  # tables have no row numbers
+    covariates: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -64,22 +65,47 @@ class Stage:
 
     def check(self, srid: int, *, every_source: bool = True) -> None:
         """Raise one DataError for everything that is wrong. Without `every_source`, some could not be staged."""
-        if "areas" in self.origins:
-            self.connection.execute("select qstat_data.check_areas(%s)", [self._is_geographic(srid)])
-        else:
-            self.connection.execute(
-                "select qstat_data.check_histories(%s, %s, %s, %s)",
-                [Jsonb(self.options.as_json()), self._is_geographic(srid), self._check_subject_columns(), every_source],
-            )
-        self.connection.execute(_FORGIVE, [list(self.broken_ids)])
+        self.find_faults(srid, every_source=every_source)
         found = self.connection.execute(_PROBLEMS, [_SHOWN_OF_A_KIND]).fetchall()
         if total := len(self.problems) + (found[0].total if found else 0):
-            problems = self.problems[: 5 * _SHOWN_OF_A_KIND] + [self._problem(row) for row in found]
+            problems = self.problems[: 5 * _SHOWN_OF_A_KIND] + [self.problem(row) for row in found]
             also = self.lack_of_controls()  # no fault alone, but whoever mends the rest should know
             problems, total = problems + also, total + len(also)
             labels = [origin.label for origin in self.origins.values()] + [problem.source for problem in problems]
             problems.sort(key=lambda problem: (labels.index(problem.source), problem.row or 0))
             raise DataError(problems, total, [caution.message() for caution in self.cautions])
+
+    @property
+    def kind(self) -> str:
+        kinds = {"events": "events", "areas": "areas", **dict.fromkeys(("cases", "population", "locations"), "counts")}
+        return next((kinds[source] for source in self.origins if source in kinds), "histories")
+
+    def find_faults(self, srid: int, *, every_source: bool = True) -> None:
+        """Type the staged rows, and list what is wrong with them in the table `problem`."""
+        execute, geographic = self.connection.execute, self.is_geographic(srid)
+        if self.kind == "areas":
+            execute("select qstat_data.check_areas(%s)", [geographic])
+        elif self.kind == "counts":
+            execute("select qstat_data.check_counts(%s, %s, %s)", [geographic, self._strata(), every_source])
+        else:
+            values = [Jsonb(self.options.as_json()), geographic, self._check_subject_columns(), every_source]
+            execute("select qstat_data.check_histories(%s, %s, %s, %s)", values)
+        execute(_FORGIVE, [list(self.broken_ids)])
+
+    def _strata(self) -> list[str]:
+        """The covariates that were named; or else those that the population has too. Others may identify people."""
+        cases, population = (self.origins.get(source) for source in ("cases", "population"))
+        if cases is None:
+            return []
+        held = [{name.lower() for name in origin.covariates} for origin in (cases, population) if origin]
+        named = {name.lower() for name in self.options.covariate}
+        if absent := sorted(named - set.intersection(*held)):
+            raise ParameterError(f"--covariate {absent[0]} must be a column of the cases, and of any population.")
+        if named or (population is None and cases.header_row != 0):
+            return sorted(named)
+        if unmatched := sorted(held[0] ^ held[-1]):
+            self.cautions.append(UNMATCHED_COVARIATES(names=", ".join(unmatched)))
+        return sorted(held[0] & held[-1])
 
     def lack_of_controls(self) -> list[Problem]:
         origin = self.origins.get("subjects")
@@ -91,10 +117,9 @@ class Stage:
 
     def store(self, srid: int) -> Revision:
         """Store the checked rows as a new revision, unless they equal the latest."""
-        connection = self.connection
-        kind = next((kind for kind in ("events", "areas") if kind in self.origins), "histories")
-        form = "areas" if kind == "areas" else "histories"  # events are stored as histories of one day
-        geographic = self._is_geographic(srid)
+        connection, kind = self.connection, self.kind
+        form = "histories" if kind == "events" else kind  # events are stored as histories of one day
+        geographic = self.is_geographic(srid)
         content = one(connection, f"select qstat_data.{form}_digest()")[0]
         digest = hashlib.sha256(f"{kind} {srid} {content}".encode()).digest()
         repairs = connection.execute("select * from pg_temp.repair where rows > 0 order by 1, 2").fetchall()
@@ -106,8 +131,9 @@ class Stage:
         description = (unchanged or one(connection, f"select qstat_data.describe_{form}() as description")).description
         cautions = [*self.cautions, *of_the_repairs(repairs, labels, self.options)]
         cautions += of_the_data(description, kind, srid, geographic)
-        if unchanged:
-            return latest_revision(connection, self.study).with_cautions(cautions)
+        # Rows that were left out change no digest, but the runs must tell of them.
+        if unchanged and losses((latest := latest_revision(connection, self.study)).cautions) == losses(cautions):
+            return latest.with_cautions(cautions)
         facts = {"kind": kind, "digest": f"\\x{digest.hex()}", "srid": srid, "geographic": geographic}
         facts |= {"description": description, "cautions": [vars(caution) for caution in cautions]}
         facts["warnings"] = [caution.message() for caution in cautions]
@@ -135,7 +161,7 @@ class Stage:
         self.problems += [Problem(origin.label, missing("subjects", n), origin.header_row, n) for n in absent]
         return [name for name in self.options.needed if name in origin.headings]
 
-    def _is_geographic(self, srid: int) -> bool:
+    def is_geographic(self, srid: int) -> bool:
         if srid == 0:
             return False
         found = self.connection.execute(
@@ -146,7 +172,7 @@ class Stage:
             raise ParameterError(f"PostGIS does not know SRID {srid}. Give an EPSG code such as 4326 or 25832.")
         return bool(found[0])
 
-    def _problem(self, row: Any) -> Problem:
+    def problem(self, row: Any) -> Problem:
         origin = self.origins[row.source]
         numbered = origin.header_row is not None
         fault, _, remedy = row.fault.rpartition("|")
@@ -167,4 +193,6 @@ def staging(connection: Connection, study: str, options: StudyOptions) -> Iterat
         connection.execute("select qstat_data.open_stage()")
         yield stage
     if stage.stored:
-        update_statistics(connection, ["revision", "subject", "residence", "focus_site", "area", "area_count"])
+        update_statistics(
+            connection, ["revision", "subject", "residence", "focus_site", "area", "area_count", "case_count", "census"]
+        )

@@ -1,6 +1,7 @@
 """What `schedule add` and `worker` can be told."""
 
 from dataclasses import dataclass
+from datetime import date
 
 from qstat_db.options import Options, jobs_option, option
 
@@ -16,9 +17,25 @@ class ScheduleOptions(Options):
         "Alert only on what chance gives at most once in so long, such as 1y. Replaces --alpha.",
         minimum=1,
     )
+    keep: int | None = option(
+        None, "integer", "Keep only so many runs, and those that raised a new alert.", minimum=1, maximum=1_000_000
+    )
+    set_aside: float = option(
+        0.01, "number", "The share of a table's rows that a tick may leave out as faulty.", minimum=0, maximum=0.5
+    )
+    max_loss: float = option(
+        0.2, "number", "Hold a tick if more than this share of the rows has gone since the last.", minimum=0, maximum=1
+    )
 
 
 @dataclass(frozen=True)
 class WorkerOptions(Options):
     jobs: int | None = jobs_option()
     until_idle: bool = option(False, "flag", "Exit once the queue is empty.")
+    notify: tuple[str, ...] = option((), "name", "An Apprise URL for new alerts and failures; or set QSTAT_NOTIFY.")
+
+
+@dataclass(frozen=True)
+class TickOptions(Options):
+    today: date | None = option(None, "date", "Take this date for today, to replay past nights.")
+    accept_loss: bool = option(False, "flag", "Go on although many rows have gone.")

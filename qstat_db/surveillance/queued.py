@@ -111,7 +111,7 @@ class Runner:
 
     def _prepare(self, run: Any, tracker: pipeline.Tracker) -> tuple[Context, Job]:
         analysis, connection = analysis_named(run.analysis), tracker.connection
-        parameters = analysis.parameters.parse(run.parameters)
+        parameters = analysis.parameters.parse(run.parameters).on(run.submitted_at.date())
         newest = run.revision_id or refresh(connection, run.study).revision_id
         tracker.update("revision_id = coalesce(revision_id, %s), parameters = %s", newest, Jsonb(parameters.as_json()))
         revision_id = one(connection, "select revision_id from qstat_data.run where run_id = %s", [run.run_id])[0]

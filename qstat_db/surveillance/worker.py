@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import signal
 import threading
 from collections.abc import Callable
@@ -17,42 +18,78 @@ from qstat_db.analyses.pipeline import record_failure
 from qstat_db.database import locks
 from qstat_db.database.server import Connection, Server, Unreachable, explained, one
 from qstat_db.errors import QstatError
-from qstat_db.surveillance import schedules
+from qstat_db.surveillance import schedules, ticks
+from qstat_db.surveillance.notices import Courier
 from qstat_db.surveillance.options import WorkerOptions
+from qstat_db.surveillance.pruning import prune_schedules
 from qstat_db.surveillance.queued import Runner
 
 log = logging.getLogger("qstat_db.worker")
 
 _MOST_ATTEMPTS = 8
+_KEPT_DYING = QstatError(f"Its workers died {_MOST_ATTEMPTS} times. Check their memory and logs, and submit it again.")
 _EVERY_FIVE_SECONDS = "* * * * * */5"
 
 # A task holds a lock for as long as it lives. That shows a lost one sooner than heartbeats would, and
 # also when only its connection is gone. The seconds of grace are for a task that is still connecting.
 _LOST = """
-select id, task_name, attempts, (args ->> 'run_id')::int as run_id from qstat_queue.procrastinate_jobs as job
+select id, task_name, attempts, (args ->> 'run_id')::int as run_id, (args ->> 'schedule_id')::int as schedule_id
+from qstat_queue.procrastinate_jobs as job
 where status = 'doing'
     and (select max(at) from qstat_queue.procrastinate_events where job_id = job.id) < now() - interval '5 s'
     and pg_try_advisory_xact_lock(%s, (id %% 2147483647)::int)
 for update skip locked
 """
+# A killed `schedule tick` only shows as failed. Recording it announces it.
+_ABANDONED = """
+update qstat_data.run set status = 'failed', error = shown.error, finished_at = now() from qstat.run as shown
+where shown.run_id = run.run_id and schedule_id is not null and run.status = 'running' and shown.status = 'failed'
+"""
 
 
 def work(server: Server, options: WorkerOptions) -> None:
     """Until SIGINT or SIGTERM, after which the task in hand is finished; or with `until_idle`, until there is none."""
-    runner = Runner(server, options.jobs)
+    runner, courier = (
+        Runner(server, options.jobs),
+        Courier(options.notify or os.environ.get("QSTAT_NOTIFY", "").split()),
+    )
     with explained(), closing(connect_current(server)) as connection:
         if not one(connection, "select has_schema_privilege('qstat_queue', 'usage')")[0]:
             raise QstatError("A worker's account must be a member of qstat_admin. Ask the administrator to grant it.")
         _keep_house(runner, connection)
     with suppress(asyncio.CancelledError):
-        asyncio.run(_supervise(runner, options))
+        asyncio.run(_supervise(runner, courier, options))
+    if options.until_idle:
+        with explained(), closing(connect_current(server)) as connection:
+            prune_schedules(connection)
+            courier.deliver(connection)
 
 
-async def _supervise(runner: Runner, options: WorkerOptions) -> None:
+async def _supervise(runner: Runner, courier: Courier, options: WorkerOptions) -> None:
     ours = asyncio.current_task()
     if ours and threading.current_thread() is threading.main_thread():
         asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, ours.cancel)
     log.info("Waiting for runs.")
+    sending = asyncio.create_task(_send(runner.server, courier))
+    try:
+        await _take_tasks(runner, options)
+    finally:
+        sending.cancel()
+
+
+async def _send(server: Server, courier: Courier) -> None:
+    """Beside the queue, so that a long run holds up no notice, and a worker without receivers takes none."""
+
+    def deliver() -> None:
+        with suppress(QstatError), explained(), closing(connect_current(server)) as connection:
+            courier.deliver(connection)
+
+    while courier.receivers:
+        await asyncio.to_thread(deliver)
+        await asyncio.sleep(2)
+
+
+async def _take_tasks(runner: Runner, options: WorkerOptions) -> None:
     while True:
         try:
             with explained():
@@ -87,7 +124,7 @@ def _app(runner: Runner) -> procrastinate.App:
         "start": runner.start,
         "part": runner.part,
         "finish": runner.finish,
-        "tick": lambda connection, schedule_id: schedules.tick(runner.server, connection, schedule_id, None),
+        "tick": lambda connection, schedule_id: ticks.tick(runner.server, connection, schedule_id, None),
     }
     for name, task in tasks.items():
         app.task(name=name, queue="qstat", pass_context=True, retry=again)(_connected(runner.server, task))
@@ -115,6 +152,8 @@ def _connected(server: Server, task: Callable[..., object]) -> Callable[..., Non
             log.error("%s failed (%s); see `qstat runs` and `qstat db status`.", job.task_name, type(error).__name__)
             if "run_id" in arguments:  # it never began, so it is for a worker of the right release
                 raise Unreachable(str(error)) from None
+        except Exception as error:
+            log.error("%s failed unexpectedly (%s); see `qstat runs`.", job.task_name, type(error).__name__)
 
     return run
 
@@ -127,10 +166,13 @@ def _keep_house(runner: Runner, connection: Connection) -> None:
             if job.attempts < _MOST_ATTEMPTS and job.run_id is not None:
                 log.warning("A task of run %s was lost, and is queued again.", job.run_id)
             elif job.run_id is not None:
-                reason = f"Its workers died {_MOST_ATTEMPTS} times. Check their memory and logs, and submit it again."
-                record_failure(runner.server, job.run_id, QstatError(reason))
+                record_failure(runner.server, job.run_id, _KEPT_DYING)
+            elif job.attempts >= _MOST_ATTEMPTS and job.schedule_id is not None:
+                ticks.record_failed_tick(connection, job.schedule_id, _KEPT_DYING)
             if job.attempts < _MOST_ATTEMPTS and job.task_name != "keep house":
                 connection.execute("select procrastinate_retry_job_v2(%s, now(), null, null, null)", [job.id])
             else:
                 connection.execute("select procrastinate_finish_job_v1(%s, 'failed', true)", [job.id])
+    connection.execute(_ABANDONED)
+    prune_schedules(connection)
     schedules.queue_due_ticks(connection)

@@ -59,6 +59,7 @@ def test_nor_do_they_under_a_confounder():
     ("flaw", "heading", "options", "code"),
     [
         ("cases-move-more", "span", {}, "unequal_records"),
+        ("cases-move-more", "`q`", {}, "mobility"),
         ("controls-start-later", "`proximity`", {}, "unequal_records"),
         ("controls-geocoded-worse", "`scan`", {}, "geocoding"),
         ("households", "`scan`", {"household": "none"}, "households"),

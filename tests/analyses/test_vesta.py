@@ -208,4 +208,5 @@ def test_the_manuals_example_finds_its_exposure(db, name):
     db.simulate(name, people=300, years=50, case_share=1, exposed=25, exposed_latency="15y")
     run = db.run("vesta", name, k=5, induction="1y,3y", latency="9y:19y:2y", seed=1)
     assert run.rows("finding")[0]["significant"]
-    assert {row["latency_days"] for row in run.rows("janus_local")} == {5479}
+    ((induction, latency),) = {(row["induction_days"], row["latency_days"]) for row in run.rows("janus_local")}
+    assert latency < 15.5 * 365.25 < latency + induction

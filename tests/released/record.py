@@ -22,7 +22,7 @@ from qstat_db.api.database import Database
 from qstat_db.cli import qstat
 from qstat_db.database.binaries import find_binaries
 from qstat_db.studies.revisions import Revision
-from qstat_db.surveillance.schedules import Tick
+from qstat_db.surveillance.ticks import Tick
 
 REGISTRY = """
 create table public.patient as

@@ -72,7 +72,7 @@ def test_ones_own_cron_gets_an_exit_code_and_failures_are_announced(qstat, insta
     registry.sql(OUTBREAK)
     assert "new: cluster" in schedule("tick", "live-scan", code=3).stdout
     assert "unchanged" in schedule("tick", "live-scan").stdout
-    registry.sql("update homes set x = null where id = 7")
+    registry.sql("update homes set x = null where id between 7 and 20")
     assert "ID '7'" in schedule("tick", "live-scan", code=1).stderr
     assert [notice["status"] for notice in heard()] == ["new", "failed"]
     schedule("remove", "live-scan")

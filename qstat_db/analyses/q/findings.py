@@ -16,6 +16,12 @@ SPARSE = Wording(
     "In {sparse:count} of {slices:total slice}, {k:setting} or fewer others were present, so all of them were "
     "neighbours.",
 )
+MOBILITY = Wording(
+    "mobility",
+    "serious",
+    "{group:setting} moved more often than the others, beyond chance, so their histories are not interchangeable. That "
+    "can double the false alarms of Q and Q_i. Confirm any finding with `qstat run scan`, which it does not affect.",
+)
 SHARED_POINTS = Wording(
     "shared_points",
     "note",

@@ -20,11 +20,14 @@ from qstat_db.analyses.q.statistics.neighbourhood import Neighbourhood, Owners
 from qstat_db.analyses.q.statistics.rule import Group, Rule, groups
 from qstat_db.cautions import Caution
 from qstat_db.statistics.corrections import best_possible
+from qstat_db.statistics.flaws import imbalance, moving_rate
 from qstat_db.statistics.head_counts import Presence, unevenness
 from qstat_db.statistics.kernel import Floats, Ints
 from qstat_db.statistics.nulls import permuted_draw
 from qstat_db.statistics.permutations import Tally, block_count, smallest_p
 from qstat_db.statistics.spells import Periods, Slices, Spells
+
+_MOBILITY_Z = 3.0  # either way: 3 clean studies in 1,000
 
 
 def prepare(context: Context, parameters: QParameters) -> "QJob":
@@ -143,6 +146,9 @@ class QJob:
         for k in self.observations:
             if sparse := (slices.people <= k + 1).sum():
                 yield wording.SPARSE(sparse=sparse, slices=len(slices.first), k=k)
+        is_case = histories.subjects.is_case
+        if abs(z := imbalance(moving_rate(histories.homes, len(is_case)), is_case, self.assumed.null)) > _MOBILITY_Z:
+            yield wording.MOBILITY(group="Cases" if z > 0 else "Controls")
         if facts["shared_share"]:
             yield wording.SHARED_POINTS(share=facts["shared_share"])
         if facts["foci"] and not histories.focus_count:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from qstat_db.analyses.cautions import UNEQUAL_RECORDS
+from qstat_db.analyses.cautions import NO_RECENT_CASES, UNEQUAL_RECORDS
 from qstat_db.analyses.histories import Histories, Located, read_case_control
-from qstat_db.analyses.job import Context, Rows
+from qstat_db.analyses.job import Context, Job, NothingToTest, Rows
 from qstat_db.analyses.nulls import Hypothesis, hypothesis
 from qstat_db.analyses.scan.methods import Candidate, Maximum, Mean
 from qstat_db.analyses.scan.moments import Moment, moments
@@ -26,15 +26,19 @@ ROUNDING = 1e-9  # equal ratios from different dates may differ by this
 _MOBILITY_Z = 2.5  # about 1 clean study in 100
 
 
-def prepare(context: Context, parameters: ScanParameters) -> "ScanJob":
-    return job_for(read_case_control(context, parameters), parameters)
+def prepare(context: Context, parameters: ScanParameters) -> Job:
+    histories = read_case_control(context, parameters, parameters.diagnosed_within)
+    if not histories.subjects.is_case.any():
+        context.cautions.append(NO_RECENT_CASES())
+        return NothingToTest()
+    return job_for(histories, parameters)
 
 
 def job_for(histories: Histories, parameters: ScanParameters) -> "ScanJob":
     context, is_case = histories.context, histories.subjects.is_case
     assumed = hypothesis(histories, parameters)
     homes = histories.homes.while_active(histories.traces(parameters))
-    visited = moments(context, homes, parameters)
+    visited = moments(context, homes, is_case, parameters)
     if _mobility(visited, homes, is_case, assumed.null) > _MOBILITY_Z:
         context.cautions.append(UNEQUAL_RECORDS(what="more addresses within a span", remedy="Leave out --span."))
     chances, is_crude = _chances(assumed.null, parameters)

@@ -1,5 +1,6 @@
 """The dates that a scan visits, each with its windows."""
 
+import math
 from dataclasses import dataclass
 from datetime import timedelta
 
@@ -12,9 +13,8 @@ from qstat_db.analyses.scan.findings import NO_WINDOWS
 from qstat_db.analyses.scan.parameters import ScanParameters
 from qstat_db.analyses.scan.statistics.circles import Circles, Sizes
 from qstat_db.errors import QstatError
+from qstat_db.statistics.kernel import Flags
 from qstat_db.threads import in_order
-
-_SMALLEST_AVERAGED = 5  # smaller windows can hold no evidence, and would only dilute the average
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Moment:
     circles: Circles
 
 
-def moments(context: Context, homes: Located, parameters: ScanParameters) -> list[Moment]:
+def moments(context: Context, homes: Located, is_case: Flags, parameters: ScanParameters) -> list[Moment]:
     start, stop = int(homes.first.min()), int(homes.end.max())
     if parameters.at:
         days, step = sorted((day - limits.FIRST_DATE).days for day in parameters.at), 1
@@ -48,10 +48,13 @@ def moments(context: Context, homes: Located, parameters: ScanParameters) -> lis
                 raise QstatError(f"Nobody counts on {limits.FIRST_DATE + timedelta(day)}. Choose another --at.")
     sizes = [int(parameters.max_share * len(np.unique(homes.owner[stays])) + 1e-9) for _, _, stays in plans]
 
+    # A smaller window would turn up somewhere by chance even if it held only cases. It would just dilute the average.
+    telling = math.log(len(is_case) * max(len(plans), 1)) / -math.log(is_case.mean())
+
     def tried(size: int, thinned: bool) -> Sizes:
         smallest = parameters.min_size
         if parameters.method == "average":
-            smallest = max(smallest, min(_SMALLEST_AVERAGED, size))
+            smallest = max(smallest, min(int(telling), size // 2))
         return Sizes.of(smallest, size, thinned=thinned)
 
     def entries(thinned: bool) -> int:

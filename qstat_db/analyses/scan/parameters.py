@@ -29,6 +29,9 @@ class ScanParameters(CaseControlParameters):
         "crude ranks windows as if all chances were equal, even under matching or weights.",
         choices=("adjusted", "crude"),
     )
+    diagnosed_within: int | None = option(
+        None, "duration", "Leave out cases diagnosed longer ago than this, before --to or the data's end.", minimum=1
+    )
     at: tuple[date, ...] = option((), "date", "Scan only this date; repeat for several.")
     every: int = option(365, "duration", "The step between the dates that are scanned.", minimum=1)
     span: tuple[int, ...] = option(

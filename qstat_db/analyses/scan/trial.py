@@ -8,6 +8,7 @@ from qstat_db.analyses.job import Context, compute
 from qstat_db.analyses.power.job import LOCATED, Verdicts
 from qstat_db.analyses.scan import job
 from qstat_db.analyses.scan.parameters import ScanParameters
+from qstat_db.errors import QstatError
 from qstat_db.statistics.kernel import Floats
 from qstat_db.statistics.permutations import p_against
 from qstat_db.statistics.planting import Planting, lies_on
@@ -15,6 +16,8 @@ from qstat_db.statistics.planting import Planting, lies_on
 
 def prepare(context: Context, parameters: ScanParameters) -> "ScanTrial":
     scan = job.prepare(context, parameters)
+    if not isinstance(scan, job.ScanJob):
+        raise QstatError("No case was diagnosed so recently. Use a longer --diagnosed-within.")
     return ScanTrial(scan, compute(context, scan.block, range(scan.blocks)).draws["largest"])
 
 

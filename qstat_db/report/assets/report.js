@@ -11,6 +11,7 @@ const CONFIG = {
 };
 const FONT = { family: "system-ui, sans-serif", size: 13 };
 const EDGE = { color: BLACK, width: 1 };
+const RATIO_COLOURS = ["#92c5de", "#f7f7f7", "#f4a582", "#ca0020"];
 const STAYS_IN_A_DRAG = 6000;
 const DAY_ZERO = Date.UTC(1800, 0, 1);
 
@@ -77,6 +78,12 @@ function outline(cluster, day) {
   };
 }
 
+function rated({ name, outlines, x, y, class: number }) {
+  const color = RATIO_COLOURS[number];
+  if (!outlines.x.length) return { name, x, y, mode: "markers", hoverinfo: "skip", marker: { color, size: 11, line: EDGE } };
+  return { name, ...outlines, mode: "lines", hoverinfo: "skip", fill: "toself", fillcolor: color, line: { color: "#b5b5b5", width: 1 } };
+}
+
 function extent(cluster) {
   const [x, y] = [cluster.x, cluster.y].map((values) => values.filter((value) => value !== null));
   return [Math.min(...x), Math.min(...y), Math.max(...x), Math.max(...y)];
@@ -89,7 +96,8 @@ function drawMap() {
   const beneath = [
     ...still(map.boundaries, { name: "boundaries", mode: "lines", line: { color: "#8a8a8a", width: 1 } }),
     ...still(map.areas, { name: "areas", mode: "lines", line: { color: "#b5b5b5", width: 1 } }),
-    ...still(map.centres, { name: "centres", mode: "markers", marker: { color: BLUE, size: 4 } }),
+    ...still(map.centres, { name: "centres", mode: "markers", marker: { color: map.rates?.length ? "#b5b5b5" : BLUE, size: 4 } }),
+    ...(map.rates ?? []).map(rated),
   ];
   const layout = {
     font: FONT,

@@ -10,8 +10,9 @@ from qstat_db.statistics.geometry import rounding_error
 from qstat_db.statistics.kernel import Flags, Floats, Ints, kernel
 
 _ENTRIES_AT_ONCE = 500_000
-_RUNGS = 26
-_CENTRES_IN_A_WINDOW = 8
+_RUNGS = 20
+_CENTRES_IN_A_WINDOW = 16  # and half as many where windows reach beyond _LARGE people
+_LARGE = 1000
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,8 @@ class Sizes:
         if not thinned or not len(ladder):
             return cls(ladder, np.ones(len(ladder), np.int64))
         ladder = np.unique((np.geomspace(smallest, largest, _RUNGS) + 1e-9).astype(np.int64))
-        return cls(ladder, 2 ** np.log2(np.maximum(ladder / _CENTRES_IN_A_WINDOW, 1)).astype(np.int64))
+        centres = _CENTRES_IN_A_WINDOW if largest <= _LARGE else _CENTRES_IN_A_WINDOW // 2
+        return cls(ladder, 2 ** np.log2(np.maximum(ladder / centres, 1)).astype(np.int64))
 
     def groups(self, centres: int) -> Iterator[tuple[Ints, Ints]]:
         """Centres by their number along the curve, with the sizes that they try."""

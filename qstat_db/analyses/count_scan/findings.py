@@ -1,0 +1,45 @@
+"""What `run count-scan` found, and how to say it."""
+
+from collections.abc import Iterator
+
+from qstat_db.analyses.count_scan.steps import Step
+from qstat_db.cautions import Caution, Wording
+from qstat_db.findings import clusters
+from qstat_db.findings.finding import Finding, Findings
+from qstat_db.findings.source import Source
+from qstat_db.prose import count, duration
+
+COARSE_DATES = Wording(
+    "coarse_dates",
+    "serious",
+    "The dates of {cases:count case} are less exact than a step. They count on their first day, where they can look "
+    "like an outbreak. Use a longer --step.",
+)
+UNPLACED = Wording(
+    "unplaced_cases", "note", "{lost:count} of {cases:total case} had no date of diagnosis, or no address on that day."
+)
+NO_PLACE_FITS = Wording("no_place_fits", "serious", "No place fits within --max-share. Raise it, up to 0.5.")
+
+headline = clusters.headline
+
+
+def derive(source: Source) -> Iterator[Finding | Caution]:
+    yield from clusters.derive(source)
+    is_poisson = bool(source.rows("area_rate", "fid", 1))
+    strata = source.asked["adjust_for"] or source.revision.description.get("strata", [])
+    yield Finding("model", detail="poisson" if is_poisson else "permutation", tests=len(set(strata) - {"none"}))
+
+
+def details(findings: Findings) -> list[str]:
+    asked, (model,) = findings.asked, findings.of("model")
+    if not findings.of("cluster"):
+        return []
+    null = "the population" if model.detail == "poisson" else "each place's and each time's own total"
+    if allowed := [count(model.tests or 0, "covariate")] * bool(model.tests) + ["the weekday"] * asked["weekday"]:
+        null += f", allowing for {' and '.join(allowed)}"
+    tried = "every outbreak that could still be under way" if asked["prospective"] else "the windows tried"
+    lines = [f"Expected counts follow {null}.", *clusters.details(findings, tried)]
+    if asked["prospective"] and asked["step"] and (p := findings.verdict.p_value):
+        days = min(Step.parse(asked["step"]).length / p, 1e9)
+        lines.append(f"Looking at every step, chance would give one so strong about once in {duration(round(days))}.")
+    return lines

@@ -1,0 +1,153 @@
+"""`run count-scan` from inputs to result rows."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from qstat_db import limits
+from qstat_db.analyses.cautions import NO_RECENT_CASES
+from qstat_db.analyses.count_scan import findings
+from qstat_db.analyses.count_scan.inputs import Counts, read_counts
+from qstat_db.analyses.count_scan.parameters import FEWEST_FOR_GUMBEL, CountScanParameters
+from qstat_db.analyses.count_scan.statistics.cylinders import Cylinder, Cylinders, nearest_within
+from qstat_db.analyses.count_scan.statistics.models import Permutation, Poisson
+from qstat_db.analyses.count_scan.statistics.tails import gumbel_p, standardised
+from qstat_db.analyses.job import Context, Job, NothingToTest, Rows
+from qstat_db.errors import QstatError
+from qstat_db.statistics.kernel import Floats
+from qstat_db.statistics.permutations import Purpose, Tally, p_against, stream
+
+_ENTRIES_IN_A_BLOCK = 5_000_000
+_WIDEST_BLOCK = 128
+
+
+def prepare(context: Context, parameters: CountScanParameters) -> Job:
+    return job_for(context, parameters, read_counts(context, parameters))
+
+
+def job_for(context: Context, parameters: CountScanParameters, counts: Counts) -> Job:
+    places, steps, total = len(counts.position), len(counts.bounds) - 1, int(counts.cases.count.sum())
+    is_poisson = parameters.model == "poisson" or parameters.spatial
+    is_poisson |= parameters.model is None and not parameters.weekday and counts.expected is not None
+    if is_poisson and counts.expected is None:
+        raise QstatError(
+            "The Poisson model needs a population. Load one with --population, or use --model permutation."
+        )
+    if not total:
+        context.cautions.append(NO_RECENT_CASES())
+        return NothingToTest()
+    if steps == 1 and (parameters.prospective or not is_poisson):
+        raise QstatError("The cases have no dates, or the period has one step. Give dates, or use a shorter --step.")
+    longest = _longest(parameters, counts)
+    since = steps - longest if parameters.prospective else 0
+    model: Poisson | Permutation
+    if is_poisson and counts.expected is not None:
+        if not counts.expected.any():
+            raise QstatError("Nobody lived there in the period. Check the population, --from and --to.")
+        expected = counts.expected * (total / counts.expected.sum())
+        model, size = Poisson(total, np.ascontiguousarray(expected[:, since:])), expected.sum(axis=1)
+    else:
+        model = Permutation.of(counts.cases, places, steps, since)
+        size = np.bincount(counts.cases.place, counts.cases.count, places).astype(np.float64)
+    starts, nearest = _circles(context, parameters, counts, size)
+    first_end = steps - since if parameters.prospective else 1
+    cylinders = Cylinders(starts, nearest, model.expected, total, longest, first_end)
+    return CountScanJob(context, parameters, counts, model, cylinders, since, size)
+
+
+def _longest(parameters: CountScanParameters, counts: Counts) -> int:
+    """In steps, rounded down. The margin is for months and years, whose lengths vary."""
+    steps = len(counts.bounds) - 1
+    wanted = steps * (parameters.max_time_share or 0.5) + 1e-9
+    if parameters.max_duration:
+        wanted = (parameters.max_duration + 1.5 * (counts.step_days > 27)) / counts.step_days
+    return max(min(int(wanted), steps), 1)
+
+
+def _circles(context: Context, parameters: CountScanParameters, counts: Counts, expected: Floats) -> tuple[Any, Any]:
+    size = counts.population if parameters.size_by == "population" else expected
+    if size is None:
+        raise QstatError("--size-by population needs the Poisson model, and a population for every area.")
+    radius = math.inf if parameters.max_radius is None else parameters.max_radius
+    around = partial(
+        nearest_within, counts.position, context.revision.geographic, size / (parameters.max_share * size.sum()), radius
+    )
+    circles, entries = [], 0
+    for centre in range(len(size)):
+        context.progress("windows", centre, len(size))
+        circles.append(around(centre))
+        if (entries := entries + len(circles[-1])) > limits.WINDOW_ENTRIES * min((centre + 100) / len(size), 1):
+            raise QstatError(
+                f"The windows would hold over {limits.WINDOW_ENTRIES:,} entries. Use --max-radius, or a smaller "
+                "--max-share."
+            )
+    if not entries:
+        context.cautions.append(findings.NO_PLACE_FITS())
+    return np.cumsum([0, *map(len, circles)]), np.concatenate(circles)
+
+
+@dataclass(frozen=True)
+class CountScanJob:
+    context: Context
+    parameters: CountScanParameters
+    counts: Counts
+    model: Poisson | Permutation
+    cylinders: Cylinders
+    since: int
+    expected: Floats  # by place, over the whole period
+
+    @property
+    def width(self) -> int:
+        """Replicates in a block. It follows from the data alone, as the results must."""
+        return min(max(_ENTRIES_IN_A_BLOCK // self.model.entries, 1), _WIDEST_BLOCK)
+
+    @property
+    def blocks(self) -> int:
+        return math.ceil(self.parameters.permutations / self.width)
+
+    def block(self, number: int) -> Tally:
+        width = min(self.width, self.parameters.permutations - number * self.width)
+        cases = self.model.draw(stream(self.context.seed, Purpose.PERMUTATION, number), width)
+        return Tally(draws={"largest": self.cylinders.largest(cases, width)})
+
+    def finish(self, tally: Tally) -> Iterator[Rows]:
+        largest, taken, number = tally.draws["largest"], np.zeros(len(self.expected), np.bool_), 0
+        for found in self.cylinders.strongest(self.counts.cases.since(self.since)):
+            p = float(p_against(found.llr - 1e-9, largest))
+            if number == self.parameters.max_clusters or (number and p == 1):
+                break
+            if not taken[found.places].any():
+                taken[found.places], number = True, number + 1
+                tail = gumbel_p(found.llr, largest)
+                beyond = tail is not None and len(largest) >= FEWEST_FOR_GUMBEL and found.llr - 1e-9 > largest.max()
+                tests = {"p_value": p, "gumbel_p_value": tail, "p_adjusted": min(p, tail or p) if beyond else p}
+                yield from self._described(found, {"cluster_no": number}, tests)
+        if isinstance(self.model, Poisson):
+            cases = self.counts.cases
+            observed = np.bincount(cases.place, cases.count, len(taken)).astype(np.float64)
+            ratios = zip(("ratio", "ratio_low", "ratio_high"), standardised(observed, self.expected), strict=True)
+            rates = {"area_no": np.arange(len(taken)), "observed": observed, "expected": self.expected}
+            yield "area_rate", rates | dict(ratios)
+
+    def _described(self, found: Cylinder, key: dict[str, Any], tests: dict[str, Any]) -> Iterator[Rows]:
+        counts, cases, total = self.counts, self.counts.cases, self.model.total
+        first, end = found.first + self.since, found.end + self.since
+        inside = np.isin(cases.place, found.places) & (first <= cases.step) & (cases.step < end)
+        observed, expected = cases.count[inside].sum(), self.model.expected[found.places, found.first : found.end].sum()
+        risk = observed / expected * (total - expected) / (total - observed) if observed < total else math.inf
+        cluster = {"observed": observed, "expected": expected, "statistic": found.llr}
+        cluster |= {"relative_risk": risk if isinstance(self.model, Poisson) else None}
+        if counts.axis:
+            cluster |= {"first_day": counts.bounds[first], "end_day": counts.bounds[end]}
+        if counts.homes is None or counts.points is None:
+            members = found.places
+            cluster |= {"centre_no": found.centre, "axis": counts.axis}
+        else:  # its members are people, and its centre is someone's home
+            members, (x, y) = counts.homes[inside], counts.points[found.centre]
+            cluster |= {"centre_no": counts.homes[cases.place == found.centre][0], "centre_x": x, "centre_y": y}
+        yield "cluster", key | cluster | tests | {"size": len(members)}
+        yield "cluster_member", key | {"place_no": members}

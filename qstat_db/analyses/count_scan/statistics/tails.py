@@ -1,0 +1,24 @@
+"""Small p-values from few replicates, and the interval of a standardised ratio."""
+
+import math
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from qstat_db.statistics.kernel import Floats
+
+
+def gumbel_p(llr: float, largest: Floats) -> float | None:
+    """From a Gumbel law with the mean and variance of the replicates' maxima (Abrams, Kulldorff and Kleinman 2010)."""
+    if np.ptp(largest) < 1e-9:
+        return None
+    scale = largest.std(ddof=1) * math.sqrt(6) / math.pi
+    mode = largest.mean() - np.euler_gamma * scale
+    return max(-math.expm1(-math.exp(min((mode - llr) / scale, 700))), 1e-100)
+
+
+def standardised(observed: Floats, expected: Floats) -> Floats:
+    """The ratios, and the bounds of their exact 95% intervals. NaN where nothing is expected."""
+    low = np.where(observed > 0, gammaincinv(np.maximum(observed, 1), 0.025), 0)
+    counts: Floats = np.array([observed, low, gammaincinv(observed + 1, 0.975)])
+    return counts / np.where(expected > 0, expected, np.nan)

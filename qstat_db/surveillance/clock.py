@@ -1,0 +1,31 @@
+"""When a schedule is next due."""
+
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from croniter import CroniterError, croniter
+
+from qstat_db.errors import ParameterError
+
+_LONGEST_CHANGE = timedelta(hours=3)
+
+
+def next_times(cron: str, time_zone: str, count: int, after: datetime | None = None) -> list[datetime]:
+    """Each time on the wall clock counts once: the first if it is repeated, and an hour later if it is skipped."""
+    try:
+        zone = ZoneInfo(time_zone)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ParameterError(f"--time-zone {time_zone!r} is unknown. Use a name such as Europe/Copenhagen.") from None
+    times = [(after or datetime.now(UTC)).astimezone(UTC)]
+    try:
+        # Releases of croniter differ in how they treat a zone, so it is given none.
+        on_the_wall = croniter(cron, times[0].astimezone(zone).replace(tzinfo=None) - _LONGEST_CHANGE)
+        while len(times) <= count:
+            moment = on_the_wall.get_next(datetime).replace(tzinfo=zone).astimezone(UTC)
+            if moment > times[-1]:
+                times.append(moment)
+    except (CroniterError, ValueError):
+        raise ParameterError(
+            f"--cron {cron!r} names no time. Give minute, hour, day, month and weekday, as in '0 2 * * *'."
+        ) from None
+    return times[1:]
