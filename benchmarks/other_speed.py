@@ -110,4 +110,4 @@ def counts(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    main({section.__name__: section for section in (vesta, events, scan, areas, workers)})
+    main({section.__name__: section for section in (vesta, events, scan, counts, areas, workers)})

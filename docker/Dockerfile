@@ -4,7 +4,7 @@ COPY pyproject.toml README.md /source/
 COPY qstat_db /source/qstat_db
 COPY sql /source/sql
 COPY migrations /source/migrations
-RUN python -m venv /opt/qstat && /opt/qstat/bin/pip install --no-cache-dir /source
+RUN python -m venv /opt/qstat && /opt/qstat/bin/pip install --no-cache-dir "/source[all]"
 
 FROM python:3.12-slim
 COPY --from=build /opt/qstat /opt/qstat

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from croniter import CroniterError, croniter
+from croniter import croniter
 
 from qstat_db.errors import ParameterError
 
@@ -24,7 +24,7 @@ def next_times(cron: str, time_zone: str, count: int, after: datetime | None = N
             moment = on_the_wall.get_next(datetime).replace(tzinfo=zone).astimezone(UTC)
             if moment > times[-1]:
                 times.append(moment)
-    except (CroniterError, ValueError):
+    except ValueError:
         raise ParameterError(
             f"--cron {cron!r} names no time. Give minute, hour, day, month and weekday, as in '0 2 * * *'."
         ) from None
