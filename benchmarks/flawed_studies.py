@@ -16,6 +16,7 @@ from benchmarks.null_studies import ALPHA, Tables, results_of
 from qstat_db.analyses.interaction import job as interaction
 from qstat_db.analyses.proximity import job as proximity
 from qstat_db.analyses.registry import ANALYSES
+from qstat_db.analyses.regression import Inestimable
 from qstat_db.simulation.options import FLAW_NAMES, SimulationOptions
 from qstat_db.simulation.study import simulate
 
@@ -113,7 +114,10 @@ def outcomes(columns: dict[str, Column], design: dict[str, Any], seed: int) -> d
     study, runs, found = Study.simulated(seed, **design), {}, {}
     for heading, (analysis, options, test) in columns.items():
         if (key := f"{analysis} {options}") not in runs:
-            tables, serious = study.run(analysis, **options)
+            try:
+                tables, serious = study.run(analysis, **options)
+            except Inestimable:  # among matched pairs, a few studies have too few that differ in smoking
+                continue
             runs[key] = P_VALUES[analysis](tables), bool(serious)
         found[heading] = runs[key][0][test] <= ALPHA + 1e-12, runs[key][1]
     return found

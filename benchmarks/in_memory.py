@@ -76,6 +76,11 @@ class InMemory(Histories):
             self.known[k] = _spells(self.homes, self.homes, k), _spells(self.sites, self.homes, k)
         return self.known[k]
 
+    def spell_reader(self, k: int, *, by_site: bool = False) -> Any:
+        of_people, of_foci = self.spells(k)
+        owner = of_people.owner
+        return lambda own: of_foci if own is None else of_people.select((own.start <= owner) & (owner < own.stop))
+
     def traces(self, parameters: Any) -> Periods | None:
         if not parameters.exposure:
             return None

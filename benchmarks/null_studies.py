@@ -32,7 +32,6 @@ from qstat_db.analyses.vesta.parameters import VestaParameters
 from qstat_db.database.server import Server
 from qstat_db.progress import silent
 from qstat_db.simulation.study import Risks, write_files
-from qstat_db.statistics.permutations import combine
 from qstat_db.studies.revisions import Revision
 
 ALPHA = 0.05
@@ -65,7 +64,7 @@ def context_of(revision: Revision | None) -> Iterator[Context]:
 def results_of(job: Job) -> Tables:
     """What the job would write, by table."""
     tables: Tables = {}
-    for name, columns in job.finish(combine(map(job.block, range(job.blocks)))):
+    for name, columns in job.finish(job.tally(job.context, range(job.blocks))):
         tables.setdefault(name, []).append({column: np.asarray(values) for column, values in columns.items()})
     return tables
 

@@ -28,8 +28,8 @@ def scans(folder: Path) -> None:
     database = qstat_db.connect()
     database.simulate("danish", people=6594)
     procedures: dict[str, tuple[str, dict[str, Any]]] = {
-        "Sloan's rule": ("Sloan's rule", {"analysis": "q"}),
-        "Q_i with max-T": ("subjects (maxt)", {"analysis": "q"}),
+        "Sloan's rule": ("Sloan's rule", {"analysis": "q", "coverage": "ignore"}),
+        "published Q_i with max-T": ("subjects (maxt)", {"analysis": "q", "coverage": "ignore"}),
         "`scan`": ("scan", {}),
         "`scan --max-share 0.02 --min-size 25`": ("scan", {"max_share": 0.02, "min_size": 25}),
         "the same, `--every 3m`": ("scan", {"max_share": 0.02, "min_size": 25, "every": "3m"}),

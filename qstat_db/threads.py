@@ -4,7 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -26,6 +26,9 @@ def in_order(
 
     On an error, or if the generator is closed, work not yet begun is dropped and `interrupt` is called.
     """
+    if jobs == 1:
+        yield from map(work, items)
+        return
     pool = ThreadPoolExecutor(jobs)
     waiting: deque[Future[Result]] = deque()
     try:
@@ -42,8 +45,3 @@ def in_order(
         raise
     finally:
         pool.shutdown()
-
-
-def together(*steps: Callable[[], Any]) -> list[Any]:
-    """The results of a few independent steps, each on a thread of its own."""
-    return list(in_order(lambda step: step(), steps, len(steps)))

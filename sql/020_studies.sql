@@ -103,21 +103,6 @@ from qstat_data.latest
 inner join qstat_data.subject on latest.revision_id = subject.revision_id;
 comment on view qstat.subject is 'Cases and controls. Latency and exposure_duration are in days.';
 
-create or replace view qstat.residence as
-select
-    residence.revision_id::bigint << 32 | residence.place_no as fid,
-    latest.study,
-    latest.revision,
-    subject.subject_id,
-    subject.is_case,
-    residence.period,
-    residence.geom
-from qstat_data.latest
-inner join qstat_data.residence on latest.revision_id = residence.revision_id
-inner join qstat_data.subject
-    on residence.revision_id = subject.revision_id and residence.subject_no = subject.subject_no;
-comment on view qstat.residence is 'Where each subject lived and when. A current address has no upper bound.';
-
 create or replace view qstat.focus as
 select
     site.revision_id::bigint << 32 | site.place_no as fid,

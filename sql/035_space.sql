@@ -52,8 +52,10 @@ $$;
 comment on function qstat_data.circle is
 'A polygon just wide enough to hold the circle. Across the date line it runs past 180 degrees, in one piece.';
 
+-- noqa: disable=all
 create or replace function qstat_data.steps_per_unit(revision int) returns float8
-language sql stable parallel safe set search_path from current as $$
+language sql stable parallel safe
+begin atomic
     with coordinate (value) as materialized (
         select unnest(array[st_x(geom), st_y(geom)])
         from (
@@ -67,8 +69,9 @@ language sql stable parallel safe set search_path from current as $$
     where revision_id = $1 and not geographic and not exists (
         select from coordinate where abs(value * steps - round(value * steps)) > 1e-14 * abs(value * steps)
     )
-    limit 1
-$$;
+    limit 1;
+end;
+-- noqa: enable=all
 comment on function qstat_data.steps_per_unit is
 'The least power of ten that makes a planar revision''s coordinates whole, or null. Whole numbers square exactly, so '
 'distances that are equal on paper then tie, in metres as in decimal kilometres.';

@@ -110,6 +110,17 @@ comment on function qstat_data.first_k is
 'Sweeps through time and keeps, on each day, the first k of the ranked stays that are at home. Unless the '
 'list is complete, it stops on the first day with fewer than k; `reached` says how far it came.';
 
+create or replace function qstat_data.searched_stays(wanted qstat_data.neighbour_set)
+returns table (is_focus boolean, owner_no int, place_no int, first_day int, end_day int, geom geometry)
+language sql stable as $$
+    select * from qstat_data.stays(
+        wanted.revision_id, wanted.axis, wanted.cases_only,
+        daterange(lower(wanted.period), coalesce(upper(wanted.period), date '1800-01-01' + wanted.horizon))
+    )
+$$;
+comment on function qstat_data.searched_stays is
+'Open addresses run to the horizon, just after the last move, so that no date of diagnosis has a say in the search.';
+
 create or replace function qstat_data.index_stays(wanted qstat_data.neighbour_set, chunks int) returns void
 language plpgsql set search_path from current as $$
 declare
@@ -122,7 +133,7 @@ begin
     select
         is_focus, owner_no, place_no, first_day, end_day, x, y, z,
         ntile(chunks) over nearby - 1 as chunk
-    from qstat_data.stays(wanted.revision_id, wanted.axis, wanted.cases_only, wanted.period),
+    from qstat_data.searched_stays(wanted),
         qstat_data.position(qstat_data.in_steps(st_x(geom), steps), qstat_data.in_steps(st_y(geom), steps), on_sphere)
     window nearby as (order by geom, is_focus, place_no);  -- geometry sorts along a Hilbert curve
     create index on pg_temp.stay (chunk);
@@ -262,6 +273,8 @@ language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 #variable_conflict use_column
 declare
     me text := qstat_data.builder($1);
+    fresh qstat_data.neighbour_set;
+    twin int;
 begin
     update qstat_data.neighbour_set set used_at = now()
     where set_id = (
@@ -270,14 +283,42 @@ begin
             and built_by in (me, '')
     )
     returning set_id, ready into set_id, ready;
-    if not found then
-        delete from qstat_data.neighbour_set  -- left by a killed run, or by a release with inexact ties
-        where (revision_id, axis, cases_only, period, k, built_by) = ($1, $2, $3, $4, $5, me);
-        insert into qstat_data.neighbour_set (revision_id, axis, cases_only, period, k, built_by)
-        values ($1, $2, $3, $4, $5, me) returning set_id, ready into set_id, ready;
+    if found then
+        return;
     end if;
+    delete from qstat_data.neighbour_set  -- left by a killed run, or by a release with inexact ties
+    where (revision_id, axis, cases_only, period, k, built_by) = ($1, $2, $3, $4, $5, me);
+    insert into qstat_data.neighbour_set (revision_id, axis, cases_only, period, k, built_by, horizon)
+    select $1, $2, $3, $4, $5, me, (
+        select qstat_data.day_no(max(greatest(lower(period) + 1, upper(period)))) + 1
+        from (
+            select period from qstat_data.residence where revision_id = $1
+            union all
+            select period from qstat_data.focus_site where revision_id = $1
+        ) as place
+        where $2 = 'calendar' and upper_inf($4) having max(lower(period)) >= coalesce(lower($4), '-infinity')
+    )
+    returning * into fresh;
+    select concat_ws(' ', $5, fresh.horizon, geographic, qstat_data.steps_per_unit($1), (
+        select sum(qstat_data.fingerprint(
+            concat_ws(' ', is_focus, owner_no, place_no, first_day, end_day, geom) collate "C"
+        ))
+        from qstat_data.searched_stays(fresh)
+    ))
+    into fresh.digest from qstat_data.revision where revision_id = $1;
+    select set_id into twin from qstat_data.neighbour_set join qstat_data.revision using (revision_id)
+    where study_id = (select study_id from qstat_data.revision where revision_id = $1)
+        and neighbour_set.digest = fresh.digest and ready and built_by in (me, '')
+    limit 1 for key share of neighbour_set;
+    if found then
+        insert into qstat_data.spell_pack
+        select fresh.set_id, is_focus, owner_no, place_no, spells from qstat_data.spell_pack where set_id = twin;
+    end if;
+    update qstat_data.neighbour_set set digest = fresh.digest, ready = twin is not null where set_id = fresh.set_id
+    returning set_id, ready into set_id, ready;
 end $$;
-comment on function qstat_data.claim_neighbours is 'A set that is ready, or else an empty one to fill.';
+comment on function qstat_data.claim_neighbours is
+'A set that is ready, perhaps copied from a revision with the same places and times; or else an empty one to fill.';
 
 create or replace view qstat_data.writable_neighbour_set as
 select
@@ -309,13 +350,15 @@ cross join
         select
             qstat_data.spell_subject(packed.spell) as subject_no,
             qstat_data.spell_first(packed.spell) as first_day,
-            qstat_data.spell_end(packed.spell) as end_day
+            coalesce(
+                nullif(qstat_data.spell_end(packed.spell), neighbour_set.horizon), qstat_data.day_no(revision.closes)
+            ) as end_day
         from unnest(pack.spells) as packed (spell)
     ) as spell
 inner join qstat_data.subject as neighbour
     on revision.revision_id = neighbour.revision_id and spell.subject_no = neighbour.subject_no
 where
-    not pack.is_focus and neighbour_set.ready and not exists (
+    not pack.is_focus and neighbour_set.ready and spell.first_day < spell.end_day and not exists (
         select 1 from qstat_data.neighbour_set as twin
         where
             twin.ready and twin.built_by < neighbour_set.built_by
@@ -325,44 +368,3 @@ where
     );
 comment on view qstat.neighbour_spell is
 'The neighbours that runs have stored. One pair''s time together may come as several abutting spells.';
-
-create or replace function qstat.neighbours(study text, subject_id text, on_date date, k int default 15)
-returns table (rank int, neighbour_id text, is_case boolean, distance float8, geom geometry)
-language plpgsql stable parallel safe set search_path from current as $$
-declare
-    revision qstat_data.revision;
-    me int;
-    steps float8;
-begin
-    select * into revision from qstat_data.visible_revision where revision_id = qstat_data.latest_revision(study);
-    select subject_no into me from qstat_data.visible_subject as subject
-    where revision_id = revision.revision_id and subject.subject_id = neighbours.subject_id;
-    if me is null then
-        raise exception 'Study % has no subject %', quote_literal(study), quote_literal(subject_id);
-    end if;
-    steps := qstat_data.steps_per_unit(revision.revision_id);
-    return query
-    with present as (
-        select subject_no, residence.geom, x, y, z
-        from qstat_data.visible_residence as residence,
-            qstat_data.position(
-                qstat_data.in_steps(st_x(residence.geom), steps), qstat_data.in_steps(st_y(residence.geom), steps),
-                revision.geographic
-            )
-        where revision_id = revision.revision_id and period @> on_date
-    )
-    select
-        (row_number() over (order by square, other.subject_no))::int,
-        subject.subject_id, subject.is_case, qstat_data.distance(square, revision.geographic) / coalesce(steps, 1),
-        other.geom
-    from present as here
-    join present as other on other.subject_no <> me
-    join qstat_data.visible_subject as subject
-        on revision_id = revision.revision_id and subject.subject_no = other.subject_no,
-        qstat_data.squared(other.x - here.x, other.y - here.y, other.z - here.z) as square
-    where here.subject_no = me
-    order by 1
-    limit k;
-end $$;
-comment on function qstat.neighbours is
-'Who a subject''s k nearest neighbours were on a date, nearest first, with ties broken as in every analysis.';

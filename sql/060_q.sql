@@ -64,6 +64,49 @@ comment on view qstat.q_slice is
 'Q_t: clustering in each time slice. The middle 95% of permutations lie from null_low to null_high. '
 'Readers see each period widened to whole years.';
 
+create or replace function qstat_data.entry(entries bytea, n int) returns bigint
+language sql immutable parallel safe
+return (get_byte(entries, 5 * n)::bigint << 32) + (get_byte(entries, 5 * n + 1)::bigint << 24)
++ (get_byte(entries, 5 * n + 2) << 16) + (get_byte(entries, 5 * n + 3) << 8) + get_byte(entries, 5 * n + 4);
+comment on function qstat_data.entry is 'Five bytes: a level, and the day from which it holds. Level 0 is a gap.';
+
+create or replace view qstat_data.q_stretch as
+select
+    stored.run_id,
+    stored.row_no,
+    stored.k,
+    stored.place_no,
+    stored.first_day,
+    stored.end_day,
+    stored.q,
+    stored.p_value,
+    stored.p_adjusted
+from qstat_data.q_local as stored
+where stored.run_id in (select run.run_id from qstat_data.visible_run as run)
+union all
+select
+    pack.run_id,
+    pack.row_no + pack.n as row_no,
+    pack.k,
+    pack.place_no,
+    (qstat_data.entry(pack.entries, pack.n) & qstat_data.end_of_time())::int as first_day,
+    (qstat_data.entry(pack.entries, pack.n + 1) & qstat_data.end_of_time())::int as end_day,
+    level.q,
+    level.p_value,
+    level.p_adjusted
+from (  -- noqa: ST05
+    select
+        own.*,
+        generate_series(0, length(own.entries) / 5 - 2) as n
+    from qstat_data.q_local_pack as own
+) as pack
+inner join qstat_data.q_level as level
+    on
+        pack.run_id = level.run_id and pack.k = level.k
+        and level.level_no = (qstat_data.entry(pack.entries, pack.n) >> qstat_data.day_bits())::int
+where pack.run_id in (select run.run_id from qstat_data.visible_run as run);
+comment on view qstat_data.q_stretch is 'Q_it, however it is stored.';
+
 create or replace view qstat.q_local as
 select
     result.run_id::bigint << 32 | result.row_no as fid,
@@ -76,7 +119,7 @@ select
     result.q,
     result.p_value,
     result.p_adjusted
-from qstat_data.q_local as result
+from qstat_data.q_stretch as result
 inner join qstat_data.visible_run as run on result.run_id = run.run_id
 inner join qstat_data.residence on run.revision_id = residence.revision_id and result.place_no = residence.place_no
 inner join qstat_data.subject
@@ -139,7 +182,7 @@ select
     residence.geom,
     stretch.q,
     stretch.p_value
-from qstat_data.q_local as stretch
+from qstat_data.q_stretch as stretch
 inner join qstat_data.visible_run as run on stretch.run_id = run.run_id
 inner join qstat_data.residence
     on run.revision_id = residence.revision_id and stretch.place_no = residence.place_no

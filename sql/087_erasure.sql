@@ -16,6 +16,8 @@ begin
     end if;
     with gone as (delete from qstat_data.residence where revision_id = $1 and subject_no = any(people) returning *)
     select array_agg(place_no) into homes from gone;
+    delete from qstat_data.open_home where revision_id = $1 and subject_no = any(people);
+    delete from qstat_data.private_home where revision_id = $1 and subject_no = any(people);
     delete from qstat_data.neighbour_set where revision_id = $1;
 
     -- A cluster's outline is centred on a home: the one that it names, or else any member's.

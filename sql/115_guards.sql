@@ -84,6 +84,7 @@ begin
         -- Otherwise a query's own conditions could see hidden rows before the view's do.
         select format('alter view %s set (security_barrier)', oid::regclass)
         from pg_class where relkind = 'v' and relnamespace in ('qstat'::regnamespace, 'qstat_data'::regnamespace)
+            and oid <> 'qstat.residence'::regclass  -- it hides nothing itself
     ) loop
         execute statement;
     end loop;

@@ -55,7 +55,8 @@ def upgrade() -> None:
         create(name, key, sa.Column("area_no", sa.Integer), sa.Column("stratum", pg.JSONB), *own)
     create(
         "area_rate",
-        *columns(sa.Integer, "run_id area_no", primary_key=True),
+        sa.Column("run_id", sa.Integer, nullable=False, index=True),
+        sa.Column("area_no", sa.Integer),
         *columns(sa.Double, "observed expected ratio ratio_low ratio_high"),
     )
     extend("cluster", sa.Column("gumbel_p_value", sa.Double))

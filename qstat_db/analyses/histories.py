@@ -1,5 +1,6 @@
 """A revision's residential histories as arrays: stays, exposure traces, slices and neighbours."""
 
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, replace
 
@@ -9,12 +10,14 @@ from qstat_db.analyses.cautions import ABSENT
 from qstat_db.analyses.job import Context
 from qstat_db.analyses.parameters import CaseControlParameters
 from qstat_db.database.arrays import read_columns
-from qstat_db.database.neighbours import Scope, read_spells, stored_set
+from qstat_db.database.neighbours import Scope, stored_set
 from qstat_db.errors import QstatError
 from qstat_db.statistics.kernel import Floats, Ints
-from qstat_db.statistics.spells import Periods, Slices, Spells, Stays
+from qstat_db.statistics.spells import Periods, Slices, Spells, Stays, joined
 from qstat_db.studies.subjects import Subjects, require_column
+from qstat_db.threads import in_order
 
+_OWNERS_AT_ONCE = 3000
 _STAYS = f"""
 select is_focus, owner_no, place_no, first_day, end_day, x, y, z
 from qstat_data.stays({Scope.ARGUMENTS}), qstat_data.position(st_x(geom), st_y(geom), %(geographic)s)
@@ -87,19 +90,28 @@ class Histories:
         return int(self.context.revision.description["foci"]) if self.scope.axis == "calendar" else 0
 
     def spells(self, k: int, *, by_site: bool = False) -> tuple[Spells, Spells]:
-        """The neighbours of people and of foci. `by_site` keeps apart a focus's sites at one point."""
-        context = self.context
-        set_id = stored_set(context.server, context.connection, self.scope, k, context.jobs, context.progress)
+        """All the neighbours of people and of foci."""
+        read, people = self.spell_reader(k, by_site=by_site), len(self.subjects)
+        runs = [slice(first, min(first + _OWNERS_AT_ONCE, people)) for first in range(0, people, _OWNERS_AT_ONCE)]
+        return joined(list(in_order(read, runs or [slice(0, 0)], self.context.jobs))), read(None)
+
+    def spell_reader(self, k: int, *, by_site: bool = False) -> Callable[[slice | None], Spells]:
+        """It reads the spells of a run of people, or with None the foci's. `by_site` keeps a focus's sites apart."""
+        context, subjects = self.context, self.subjects
+        stored = stored_set(context.server, context.connection, self.scope, k, context.jobs, context.progress)
         context.progress("reading", 0, 1)
-        found = []
-        for stays in (self.homes, self.sites):
-            owner, place, neighbour, first, end = read_spells(
-                context.server, context.connection, set_id, context.jobs, foci=stays is self.sites
-            )
-            owner = self.subjects.index(owner) if stays is self.homes else owner
-            place = place if by_site and stays is self.sites else stays.place_of[place]
-            found.append(Spells(first, end, owner, place, self.subjects.index(neighbour)))
-        return found[0], found[1]
+
+        def read(people: slice | None) -> Spells:
+            numbers = range(self.focus_count) if people is None else subjects.numbers[people]
+            owners = range(int(numbers[0]), int(numbers[-1]) + 1) if len(numbers) else range(0)
+            owner, place, neighbour, first, end = stored.read(context.server, owners, foci=people is None)
+            if people is not None:
+                owner, place = subjects.index(owner), self.homes.place_of[place]
+            elif not by_site:
+                place = self.sites.place_of[place]
+            return Spells(first, end, owner, place, subjects.index(neighbour))
+
+        return read
 
     def traces(self, parameters: CaseControlParameters) -> Periods | None:
         if not parameters.exposure:

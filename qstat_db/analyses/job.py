@@ -1,6 +1,6 @@
 """What an analysis is given, and what it must provide."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any, Protocol
@@ -28,14 +28,24 @@ class Context:
 
 
 class Job(Protocol):
-    """An analysis whose inputs have been read. Blocks may run in any order, on any thread or machine."""
+    """An analysis whose inputs have been read. Runs of blocks may be tallied in any order, on any machine."""
 
     @property
     def blocks(self) -> int: ...
 
-    def block(self, number: int) -> Tally: ...
+    def tally(self, context: Context, blocks: range) -> Tally: ...
 
     def finish(self, tally: Tally) -> Iterable[Rows]: ...
+
+
+class BlockByBlock:
+    """For a job whose blocks each take one thread."""
+
+    def block(self, number: int) -> Tally:
+        raise NotImplementedError
+
+    def tally(self, context: Context, blocks: range) -> Tally:
+        return compute(context, self.block, blocks)
 
 
 class NothingToTest:
@@ -43,19 +53,25 @@ class NothingToTest:
 
     blocks = 0
 
-    def block(self, number: int) -> Tally:
+    def tally(self, context: Context, blocks: range) -> Tally:
         return Tally()
 
     def finish(self, tally: Tally) -> list[Rows]:
         return []
 
 
-def compute(context: Context, work: Callable[[int], Tally], blocks: range, stage: str = "permutations") -> Tally:
+def compute(
+    context: Context,
+    work: Callable[[int], Tally],
+    blocks: Sequence[int],
+    stage: str = "permutations",
+    interrupt: Callable[[], None] | None = None,
+) -> Tally:
     def reported(tallies: Iterable[Tally]) -> Iterable[Tally]:
         context.progress(stage, 0, max(len(blocks), 1))
         for done, tally in enumerate(tallies, 1):
             context.progress(stage, done, len(blocks))
             yield tally
 
-    with closing(in_order(work, blocks, context.jobs)) as tallies:
+    with closing(in_order(work, blocks, context.jobs, interrupt)) as tallies:
         return combine(reported(tallies))

@@ -14,7 +14,7 @@ from psycopg.types.json import Jsonb
 
 from qstat_db.analyses.analysis import Analysis
 from qstat_db.analyses.conclusion import conclude
-from qstat_db.analyses.job import Context, Job, compute
+from qstat_db.analyses.job import Context, Job
 from qstat_db.analyses.parameters import RunParameters
 from qstat_db.database import locks
 from qstat_db.database.arrays import write_columns
@@ -106,7 +106,7 @@ def carry_out(
             revision = read()
             tracker.update("revision_id = %s", revision.revision_id)
             context, job = prepare(server, tracker, analysis, revision, parameters)
-            finish(context, job, compute(context, job.block, range(job.blocks)), tracker)
+            finish(context, job, job.tally(context, range(job.blocks)), tracker)
     except BaseException as error:
         record_failure(server, tracker.run_id, error)
         raise

@@ -86,6 +86,9 @@ def progress_bars() -> Iterator[Progress]:
     bars = progress.Progress(
         *columns,
         progress.TimeElapsedColumn(),
+        progress.TextColumn("left"),
+        progress.TimeRemainingColumn(),
+        speed_estimate_period=300,
         console=console.Console(stderr=True),
         transient=True,
         redirect_stdout=False,
@@ -94,8 +97,9 @@ def progress_bars() -> Iterator[Progress]:
 
     def show(stage: str, done: int, total: int) -> None:
         bars.start()
-        for task, steps in tasks.values():  # a new stage means that the earlier ones are over
-            bars.update(task, completed=steps)
+        for name, (task, steps) in tasks.items():  # a new stage means that the earlier ones are over
+            if name != stage:
+                bars.update(task, completed=steps)
         tasks[stage] = (tasks[stage][0] if stage in tasks else bars.add_task(stage), total)
         bars.update(tasks[stage][0], completed=done, total=total)
 

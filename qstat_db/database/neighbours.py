@@ -51,15 +51,55 @@ class Scope:
 
 
 _CLAIM = f"select * from qstat_data.claim_neighbours({Scope.ARGUMENTS}, %(k)s)"
+_HORIZON = """
+select horizon, qstat_data.day_no(closes)
+from qstat_data.visible_neighbour_set join qstat_data.visible_revision using (revision_id) where set_id = %s
+"""
 
 
-def stored_set(server: Server, connection: Connection, scope: Scope, k: int, jobs: int, progress: Progress) -> int:
-    """The ID of the set of spells for this scope and k, which is built unless it is there already."""
+@dataclass(frozen=True)
+class StoredSet:
+    """Spells that end on the `horizon` are open. They close with the revision, which other diagnoses may extend."""
+
+    set_id: int
+    horizon: int | None
+    closes: int
+
+    def read(self, server: Server, owners: range, *, foci: bool) -> list[Column]:
+        """Owner, place, neighbour, first day and end day of each spell, in order of owner."""
+        if not owners:
+            return [np.zeros(0, np.int32)] * 5
+        with closing(server.connect()) as connection:
+            firsts = owners[::_OWNERS_AT_ONCE]
+            parts = [self._read(connection, first, min(first + _OWNERS_AT_ONCE, owners.stop), foci) for first in firsts]
+        return [np.concatenate(column) for column in zip(*parts, strict=True)]
+
+    def _read(self, connection: Connection, first: int, end: int, foci: bool) -> list[Column]:
+        ((heads, elements),) = connection.execute(_PACKS, [self.set_id, foci, first, end], binary=True).fetchall()
+        owner, place, counts = np.frombuffer(heads, ">i4").astype(np.int32).reshape(-1, 3).T
+        packed = np.frombuffer(elements, [("length", ">i4"), ("value", ">i8")])["value"].astype(np.int64)
+        columns = [
+            owner.repeat(counts),
+            place.repeat(counts),
+            *(part.astype(np.int32) for part in unpacked_spells(packed)),
+        ]
+        if self.horizon is None:
+            return columns
+        columns[4][columns[4] == self.horizon] = self.closes
+        has_days = columns[3] < columns[4]
+        return columns if has_days.all() else [column[has_days] for column in columns]
+
+
+def stored_set(
+    server: Server, connection: Connection, scope: Scope, k: int, jobs: int, progress: Progress
+) -> StoredSet:
+    """The spells for this scope and k. They are built unless they, or those of the same places, are there already."""
     key = vars(scope) | {"k": k}
     with locks.holding(connection, locks.Lock.NEIGHBOURS, repr(key)):
         set_id, ready = one(connection, _CLAIM, key)
+        stored = StoredSet(set_id, *one(connection, _HORIZON, [set_id]))
         if ready:
-            return int(set_id)
+            return stored
         stays = one(connection, f"select count(*) as n from qstat_data.stays({Scope.ARGUMENTS})", key).n
         if 2 * k * stays > limits.SPELLS:
             raise QstatError(
@@ -68,7 +108,7 @@ def stored_set(server: Server, connection: Connection, scope: Scope, k: int, job
         _build(server, set_id, stays // _STAYS_IN_A_CHUNK + 1, jobs, progress)
         connection.execute("update qstat_data.writable_neighbour_set set ready = true where set_id = %s", [set_id])
         update_statistics(connection, ["spell_pack"])
-        return int(set_id)
+        return stored
 
 
 def _build(server: Server, set_id: int, chunks: int, jobs: int, progress: Progress) -> None:
@@ -81,24 +121,3 @@ def _build(server: Server, set_id: int, chunks: int, jobs: int, progress: Progre
     with closing(over_connections(server, search, range(chunks), jobs)) as searches:
         for done, _ in enumerate(searches, 1):
             progress("neighbours", done, chunks)
-
-
-def read_spells(server: Server, connection: Connection, set_id: int, jobs: int, *, foci: bool) -> list[Column]:
-    """Owner, place, neighbour, first day and end day of each spell, in order of owner."""
-
-    def read(connection: Connection, first: int) -> list[Column]:
-        heads, elements = connection.execute(
-            _PACKS, [set_id, foci, first, first + _OWNERS_AT_ONCE], binary=True
-        ).fetchall()[0]
-        owner, place, counts = np.frombuffer(heads, ">i4").astype(np.int32).reshape(-1, 3).T
-        packed = np.frombuffer(elements, [("length", ">i4"), ("value", ">i8")])["value"].astype(np.int64)
-        return [
-            owner.repeat(counts),
-            place.repeat(counts),
-            *(part.astype(np.int32) for part in unpacked_spells(packed)),
-        ]
-
-    query = "select coalesce(max(owner_no), 0) from qstat_data.visible_spell_pack where set_id = %s and is_focus = %s"
-    batches = range(0, one(connection, query, [set_id, foci])[0] + 1, _OWNERS_AT_ONCE)
-    parts = over_connections(server, read, batches, jobs) if len(batches) > 1 else [read(connection, 0)]
-    return [np.concatenate(column) for column in zip(*parts, strict=True)]

@@ -56,6 +56,7 @@ _study = table(
     columns(TEXT, name="name attached_by owner", setting="channel"),
     columns(TEXTS, name="grantees"),
     columns(JSON, text="attachment"),
+    columns(FLOAT, setting="steps_per_unit"),
     columns(FLAG, setting="simulated private"),
     columns(MOMENT, setting="created_at"),
 )
@@ -94,6 +95,15 @@ _of_a_revision(
     columns(DATES, date="period"),
     columns(SHAPE, place="geom"),
 )
+for _name in ("open_home", "private_home"):
+    table(
+        _name,
+        columns(INT, key="revision_id revision", home="place_no", subject="subject_no"),
+        columns(TEXT, name="study", id="subject_id"),
+        columns(DATES, date="period"),
+        columns(FLAG, text="is_case"),
+        columns(SHAPE, place="geom"),
+    )
 view("residence")
 view("event", date="date")
 view("exposure_trace")
@@ -130,8 +140,8 @@ _of_a_revision(
 
 _neighbours = table(
     "neighbour_set",
-    columns(INT, key="set_id revision_id", setting="k"),
-    columns(TEXT, setting="axis", name="built_by"),
+    columns(INT, key="set_id revision_id", setting="k", date="horizon"),
+    columns(TEXT, setting="axis", name="built_by", text="digest"),
     columns(FLAG, setting="cases_only ready exact_ties"),
     columns(DATES, setting="period"),
     columns(MOMENT, setting="used_at"),

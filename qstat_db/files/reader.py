@@ -27,6 +27,7 @@ GUESSED_ENCODING = Wording(
 )
 
 _ROWS_ABOVE_HEADER = 100
+_ROWS_AT_ONCE = 200_000
 _NOTHING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "\\n", ".", "-"})
 _INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\ufeff\u200b\u200e\u200f\u2060")  # no-break spaces, and marks
 _PLAIN_NUMBERS = {".": re.compile(r"[-0-9.]*"), ",": re.compile(r"[-0-9]*")}
@@ -103,8 +104,8 @@ def _find_header(found: list[Grid], layout: Layout, chosen: Mapping[str, str], o
         raise failure
     best = max(headers, key=lambda header: header.fit)
     if not best.fit[0] and (headed := with_a_header([header.grid for header in headers], layout)):
-        names = next(headed.rows())[1]
-        return _Header(headed, 0, names, match_columns(layout, names, {}))
+        row, cells = next(headed.rows())
+        return _Header(headed, row, cells, match_columns(layout, cells, {}))
     if not best.match.columns:
         names = ", ".join(field.name for field in layout.fields if field.required or field.kind == "flag")
         raise Unreadable(
@@ -169,8 +170,19 @@ def _body(table: Table, header: _Header) -> Iterator[tuple[str, ...]]:
         table.broken_ids.update(cell for cell in cells if len(cell) <= limits.NAME_CHARACTERS)
 
 
+def _columns(rows: Iterator[tuple[str, ...]]) -> list[list[str]]:
+    """A few rows at a time. Equal texts among those, such as IDs and dates, share their memory."""
+    columns: list[list[str]] = []
+    while some := list(islice(rows, _ROWS_AT_ONCE)):
+        columns = columns or [[] for _ in some[0]]
+        for column, texts in zip(columns, zip(*some, strict=True), strict=True):
+            shared = dict(zip(texts, texts, strict=True))
+            column += texts if Stored in map(type, texts) else map(shared.__getitem__, texts)
+    return columns
+
+
 def _fill(table: Table, header: _Header, layout: Layout, options: FileOptions) -> None:
-    cells = list(zip(*_body(table, header), strict=True))
+    cells = _columns(_body(table, header))
     if not cells:
         if not table.problems:
             raise Unreadable("has a header but no rows. Add the data.", header.row)
@@ -200,7 +212,7 @@ def _fill(table: Table, header: _Header, layout: Layout, options: FileOptions) -
     table.columns, table.covariates = columns, covariates
 
 
-def _blanked(cells: tuple[str, ...], kind: str) -> Column:
+def _blanked(cells: list[str], kind: str) -> Column:
     """None for what says "no value". An ID such as NA says no such thing."""
     if min(map(len, cells)) > 4:
         return list(cells)

@@ -14,6 +14,9 @@ class Family:
     values: Numbers
     tested: Labels | None = None
 
+    def rows(self, which: slice) -> "Family":
+        return Family(self.values[which], None if self.tested is None else self.tested[which])
+
     def above(self, critical: Numbers) -> Flags:
         above = self.values > critical[:, None]
         return above if self.tested is None else above & self.tested.view(np.bool_)
@@ -29,6 +32,9 @@ class Scale:
     @classmethod
     def of(cls, mean: Floats, variance: Floats) -> "Scale":
         return cls(mean, np.divide(1, np.sqrt(variance), out=np.zeros_like(variance), where=variance > 0))
+
+    def rows(self, which: slice) -> "Scale":
+        return Scale(self.mean[which], self.per_deviation[which])
 
     def z(self, values: Numbers) -> Floats:
         return (values - self.mean[:, None]) * self.per_deviation[:, None]

@@ -80,16 +80,24 @@ def pair_variance(mean: float, variance: float, unevenness: float) -> float:
     return variance * ((1 + _MUTUAL) * variance + unevenness * mean * mean)
 
 
-def unevenness(spells: Spells, slices: Slices) -> float:
-    """The variance of the number of relations that a person is in, over the number that each has. From three days."""
+def telling_days(slices: Slices) -> Ints:
     person_days = np.cumsum(slices.people * (slices.end - slices.first).astype(np.int64))
-    squares = relations = 0.0
-    for day in slices.first[np.searchsorted(person_days, person_days[-1] * np.array([0.2, 0.5, 0.8]))]:
-        now = np.flatnonzero((spells.first <= day) & (day < spells.end))
-        degree = np.bincount(np.concatenate([spells.owner[now], spells.neighbour[now]]))
-        if len(now):
-            squares, relations = squares + degree[degree > 0].var() * (degree > 0).sum(), relations + len(now)
-    return squares / max(relations, 1)
+    days: Ints = slices.first[np.searchsorted(person_days, person_days[-1] * np.array([0.2, 0.5, 0.8]))]
+    return days
+
+
+def degrees(spells: Spells, days: Ints, people: int) -> Ints:
+    """Days by people: how many relations each is in, at either end."""
+    current = (np.flatnonzero((spells.first <= day) & (day < spells.end)) for day in days.tolist())
+    return np.array(
+        [np.bincount(np.append(spells.owner[now], spells.neighbour[now]), minlength=people) for now in current]
+    )
+
+
+def unevenness_of(degree: Ints) -> float:
+    """The variance of the number of relations that a person is in, over the number that each has."""
+    squares = sum(own[own > 0].var() * (own > 0).sum() for own in degree if own.any())
+    return float(squares / max(degree.sum() / 2, 1))
 
 
 @kernel

@@ -1,11 +1,17 @@
 """How we compile inner loops, and the array types that they take."""
 
+import hashlib
+import linecache
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.dispatcher import Dispatcher
 from numpy.typing import NDArray
+
+from qstat_db.version import VERSION
 
 Ints = NDArray[np.signedinteger[Any]]
 Floats = NDArray[np.float64]
@@ -18,11 +24,28 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
-    """Compile to machine code that releases the GIL, and keep the code for the next process."""
+    """Compile to machine code that releases the GIL, and keep the code for the next process.
+
+    Numba notices a change only in a kernel's own file, yet compiles in the kernels and constants that it uses. So
+    the name under which the code is kept holds a digest of those too.
+    """
+    name, file = function.__qualname__, function.__code__.co_filename
+    digest = hashlib.sha256(_source(file))
+    for value in function.__globals__.values():
+        if isinstance(value, Dispatcher) and value.py_func.__module__ != function.__module__:
+            digest.update(value.py_func.__qualname__.encode())
+        elif isinstance(value, int | float | np.generic | np.ndarray):
+            digest.update(repr(np.asarray(value).tolist()).encode())
+    function.__qualname__ = f"{name}_{digest.hexdigest()[:12]}"
     try:
         return cast(Function, numba.njit(nogil=True, cache=True, error_model="numpy")(function))
     except RuntimeError:  # no folder that we may write: compile each time
         return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
+
+
+@cache
+def _source(file: str) -> bytes:
+    return "".join(linecache.getlines(file) or [VERSION]).encode()
 
 
 @kernel

@@ -44,9 +44,9 @@ class Segments(Stays):
         changes = np.concatenate([_pack(*homes), _pack(near.place, near.first, near.end, near.neighbour)])
         changes.sort()
         place, first, end, q, able, changes_end = (column.copy() for column in _sweep(changes, is_case).T)
-        owner_of = np.zeros(stays.place.max(initial=0) + 1, np.int32)
-        owner_of[stays.place] = stays.owner
-        return cls(first, end, owner_of[place], place, q, able, changes, changes_end)
+        by_place = np.argsort(stays.place)
+        owner = stays.owner[by_place[np.searchsorted(stays.place[by_place], place)]]
+        return cls(first, end, owner, place, q, able, changes, changes_end)
 
     def exact_p(self, others: int, cases: int) -> Floats:
         """Under equal risk the count is hypergeometric: `able` draws from `others`, of whom `cases` are cases."""

@@ -1,6 +1,8 @@
 """Who was whose neighbour and when. Every Q and Vesta statistic is a sum over these spells."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -13,6 +15,9 @@ class Periods:
 
     first: Ints
     end: Ints
+
+    def select(self, which: Flags | Ints) -> Self:
+        return type(self)(*(column[which] for column in vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -28,9 +33,6 @@ class Spells(Stays):
     """`neighbour` was among the k nearest of `owner`, who lived at `place`. Sorted by owner."""
 
     neighbour: Ints
-
-    def select(self, which: Flags | Ints) -> "Spells":
-        return Spells(self.first[which], self.end[which], self.owner[which], self.place[which], self.neighbour[which])
 
     def starts(self, owners: int) -> Ints:
         """Where each owner's spells begin, and where the last end."""
@@ -54,3 +56,10 @@ class Slices(Periods):
         last = int(self.end[-1])
         table = np.searchsorted(self.first, np.arange(last + 1)).astype(np.int32)
         return table.take(days, mode="clip")
+
+
+Columns = TypeVar("Columns", bound=Periods)
+
+
+def joined(parts: Sequence[Columns]) -> Columns:
+    return type(parts[0])(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))

@@ -59,6 +59,7 @@ def check_files(stage: Stage, files: Mapping[str, Path], options: LoadOptions, p
             stage.check_size(source, len(table.rows), table.label)
             stage.origins[source] = Origin(table.label, table.headings, table.header_row, list(table.covariates))
             _copy(stage.connection, source, table)
+        del table  # before the next file is read, and before the server needs the memory
     progress("reading", len(files), len(files) + 1)
     if every_source:
         check_choices_were_used(stage, chosen)
@@ -75,16 +76,17 @@ def check_choices_were_used(stage: Stage, chosen: Mapping[str, str]) -> None:
 
 
 def _copy(connection: Connection, source: str, table: Table) -> None:
-    columns: dict[str, Sequence[str | None]] = {"line": list(map(str, table.rows)), **table.columns}
+    columns: dict[str, Sequence[str | None]] = dict(table.columns)
     if table.covariates:
         as_json = lru_cache(10_000)(lambda *values: json.dumps(dict(zip(table.covariates, values, strict=True))))
         columns["covariates"] = list(map(as_json, *table.covariates.values()))
     statement = sql.SQL("copy {} ({}) from stdin").format(
-        sql.Identifier("pg_temp", f"staged_{source}"), sql.SQL(", ").join(map(sql.Identifier, columns))
+        sql.Identifier("pg_temp", f"staged_{source}"), sql.SQL(", ").join(map(sql.Identifier, ["line", *columns]))
     )
     with connection.cursor().copy(statement) as copy:
         for first in range(0, len(table.rows), _ROWS_AT_ONCE):
-            part = [column[first : first + _ROWS_AT_ONCE] for column in columns.values()]
+            rows = slice(first, first + _ROWS_AT_ONCE)
+            part = [list(map(str, table.rows[rows])), *(column[rows] for column in columns.values())]
             if _NEEDS_ESCAPE.search("".join(filter(None, chain(*part)))):
                 for row in zip(*part, strict=True):
                     copy.write_row(row)

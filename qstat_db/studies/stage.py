@@ -139,6 +139,7 @@ class Stage:
         facts["warnings"] = [caution.message() for caution in cautions]
         (revision_id,) = one(connection, "select qstat_data.begin_revision(%s, %s)", [self.study, Jsonb(facts)])
         connection.execute(f"select qstat_data.store_{form}(%s, %s)", [revision_id, srid])
+        connection.execute("select qstat_data.end_revision(%s)", [self.study])
         self.stored = True
         return replace(latest_revision(connection, self.study), is_new=True)
 
@@ -194,5 +195,17 @@ def staging(connection: Connection, study: str, options: StudyOptions) -> Iterat
         yield stage
     if stage.stored:
         update_statistics(
-            connection, ["revision", "subject", "residence", "focus_site", "area", "area_count", "case_count", "census"]
+            connection,
+            [
+                "revision",
+                "subject",
+                "residence",
+                "focus_site",
+                "area",
+                "area_count",
+                "case_count",
+                "census",
+                "open_home",
+                "private_home",
+            ],
         )

@@ -15,7 +15,7 @@ import numpy as np
 from psycopg.types.json import Jsonb
 
 from qstat_db.analyses import pipeline
-from qstat_db.analyses.job import Context, Job, compute
+from qstat_db.analyses.job import Context, Job
 from qstat_db.analyses.registry import POWER, analysis_named
 from qstat_db.database import locks
 from qstat_db.database.server import Connection, Server, Unreachable, explained, one
@@ -58,7 +58,7 @@ class Runner:
                 math.ceil(job.blocks / _MOST_PARTS), 1 if run.analysis == POWER.name else _FEWEST_BLOCKS_IN_A_PART
             )
             if job.blocks <= size:
-                pipeline.finish(context, job, compute(context, job.block, range(job.blocks)), tracker)
+                pipeline.finish(context, job, job.tally(context, range(job.blocks)), tracker)
                 return
             self.prepared = {run_id: (context, job)}
             with connection.transaction():
@@ -81,7 +81,7 @@ class Runner:
                 self.prepared.clear()
                 self.prepared = {run_id: self._prepare(run, tracker)}
             context, job = self.prepared[run_id]
-            tally = _packed(compute(replace(context, progress=tracker), job.block, range(first_block, part.end_block)))
+            tally = _packed(job.tally(replace(context, progress=tracker), range(first_block, part.end_block)))
             with connection.transaction():
                 tracker.update("status = status")  # one worker at a time, so that exactly one sees the last part in
                 query = f"update qstat_data.run_part set tally = %b {undone}"

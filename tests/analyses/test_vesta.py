@@ -101,6 +101,7 @@ def test_the_reference_values(db, name, reference):
 
 
 def test_the_grid_finds_the_planted_latency_and_janus_the_members(db, name, tmp_path):
+    """This is also the manual's example."""
     db.simulate(name, output=tmp_path, people=374, years=50, moves=10, case_share=1, exposed=25, exposed_latency="15y")
     planted = {row["id"] for row in read_csv(tmp_path / "planted.csv")}
     run = db.run("vesta", name, k=5, induction="1y:9y:2y", latency="5y:19y:2y", seed=1)
@@ -202,11 +203,3 @@ def test_each_cases_own_latency_is_used_when_none_is_given(db, name):
     assert (row["pairs"], row["case_days"]) == sums(
         twin(study, 2, 3, 0, dict(zip(study.people, onsets, strict=True)))[0]
     )
-
-
-def test_the_manuals_example_finds_its_exposure(db, name):
-    db.simulate(name, people=300, years=50, case_share=1, exposed=25, exposed_latency="15y")
-    run = db.run("vesta", name, k=5, induction="1y,3y", latency="9y:19y:2y", seed=1)
-    assert run.rows("finding")[0]["significant"]
-    ((induction, latency),) = {(row["induction_days"], row["latency_days"]) for row in run.rows("janus_local")}
-    assert latency < 15.5 * 365.25 < latency + induction

@@ -86,7 +86,7 @@ def test_an_interrupted_run_leaves_no_results_and_does_not_stay_running(db, name
     db.simulate(name, people=500, years=5)
     permutations = "9999999" if stage == "permutations" else "99"
     # A lock on the table that the stage writes holds the run there, part-way through its work.
-    table = {"neighbours": "spell_pack", "permutations": "q_global", "writing": "q_local"}[stage]
+    table = {"neighbours": "spell_pack", "permutations": "q_global", "writing": "q_local_pack"}[stage]
     with db._connected() as blocker, blocker.transaction():
         blocker.execute(f"lock qstat_data.{table} in share mode")
         process = subprocess.Popen(

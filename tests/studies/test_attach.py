@@ -71,7 +71,9 @@ def test_a_guest_attaches_odd_names_and_every_run_takes_a_snapshot(owner, guest)
 
 def test_columns_and_ranges_give_the_same_study(guest):
     guest.attach("live", **HOMES)
-    assert not guest.attach("live", **PEOPLE, residences='"Reg""istry".flat', srid=4326, inclusive_end=True).is_new
+    assert "1 row without coordinates left out" in " ".join(
+        guest.attach("live", **PEOPLE, residences='"Reg""istry".flat', srid=4326, inclusive_end=True).warnings
+    )
 
 
 def test_faults_in_a_table_name_the_id_and_fail_the_run(owner, guest):

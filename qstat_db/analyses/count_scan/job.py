@@ -16,7 +16,7 @@ from qstat_db.analyses.count_scan.parameters import FEWEST_FOR_GUMBEL, CountScan
 from qstat_db.analyses.count_scan.statistics.cylinders import Cylinder, Cylinders, nearest_within
 from qstat_db.analyses.count_scan.statistics.models import Permutation, Poisson
 from qstat_db.analyses.count_scan.statistics.tails import gumbel_p, standardised
-from qstat_db.analyses.job import Context, Job, NothingToTest, Rows
+from qstat_db.analyses.job import BlockByBlock, Context, Job, NothingToTest, Rows
 from qstat_db.errors import QstatError
 from qstat_db.statistics.kernel import Floats
 from qstat_db.statistics.permutations import Purpose, Tally, p_against, stream
@@ -91,7 +91,7 @@ def _circles(context: Context, parameters: CountScanParameters, counts: Counts, 
 
 
 @dataclass(frozen=True)
-class CountScanJob:
+class CountScanJob(BlockByBlock):
     context: Context
     parameters: CountScanParameters
     counts: Counts

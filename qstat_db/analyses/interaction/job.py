@@ -14,7 +14,7 @@ from qstat_db.analyses.interaction.inputs import build_tests, read_events
 from qstat_db.analyses.interaction.parameters import MOST_ENUMERATED, InteractionParameters
 from qstat_db.analyses.interaction.statistics.drift import drift
 from qstat_db.analyses.interaction.statistics.events import Events, Test
-from qstat_db.analyses.job import Context, Rows
+from qstat_db.analyses.job import BlockByBlock, Context, Rows
 from qstat_db.cautions import Caution
 from qstat_db.statistics.flaws import duplicates
 from qstat_db.statistics.kernel import Floats, Ints
@@ -45,7 +45,7 @@ def job_for(events: Events, histories: Histories, parameters: InteractionParamet
 
 
 @dataclass(frozen=True)
-class InteractionJob:
+class InteractionJob(BlockByBlock):
     context: Context
     parameters: InteractionParameters
     events: Events

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qstat_db.analyses.job import Context, Rows, compute
+from qstat_db.analyses.job import BlockByBlock, Context, Rows, compute
 from qstat_db.analyses.model_scan.areas import Areas
 from qstat_db.analyses.model_scan.findings import NO_AREA_FITS
 from qstat_db.analyses.model_scan.parameters import ModelScanParameters
@@ -34,7 +34,7 @@ def prepare(context: Context, parameters: ModelScanParameters) -> "ModelScanJob"
 
 
 @dataclass(frozen=True)
-class ModelScanJob:
+class ModelScanJob(BlockByBlock):
     context: Context
     parameters: ModelScanParameters
     areas: Areas

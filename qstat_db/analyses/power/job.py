@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from qstat_db import limits
-from qstat_db.analyses.job import Context, Rows
+from qstat_db.analyses.job import BlockByBlock, Context, Rows
 from qstat_db.analyses.power.parameters import PowerParameters
 from qstat_db.analyses.power.statistics.rates import interval
 from qstat_db.analyses.registry import ANALYSES
@@ -45,7 +45,7 @@ def prepare(context: Context, parameters: PowerParameters) -> "PowerJob":
 
 
 @dataclass(frozen=True)
-class PowerJob:
+class PowerJob(BlockByBlock):
     context: Context
     parameters: PowerParameters
     trial: Trial

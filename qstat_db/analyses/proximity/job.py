@@ -8,7 +8,7 @@ import numpy as np
 from qstat_db import limits
 from qstat_db.analyses.cautions import UNEQUAL_RECORDS
 from qstat_db.analyses.histories import Histories, read_case_control
-from qstat_db.analyses.job import Context, Rows
+from qstat_db.analyses.job import BlockByBlock, Context, Rows
 from qstat_db.analyses.nulls import Hypothesis, hypothesis
 from qstat_db.analyses.parameters import check_grid
 from qstat_db.analyses.proximity.findings import NOBODY_NEAR
@@ -79,7 +79,7 @@ def _tie(histories: Histories) -> float:
 
 
 @dataclass(frozen=True)
-class ProximityJob:
+class ProximityJob(BlockByBlock):
     context: Context
     parameters: ProximityParameters
     is_case: Flags

@@ -1,6 +1,6 @@
 """The results of `run q`."""
 
-from qstat_db.database.declaring import BIGINT, FLOAT, INT, TEXT, columns, p_values, results, view
+from qstat_db.database.declaring import BIGINT, BYTES, FLOAT, INT, TEXT, columns, p_values, results, view
 
 _overall = results(
     "q_global",
@@ -17,6 +17,9 @@ for _name, _owner in (("q_subject", columns(INT, subject="subject_no")), ("q_foc
 
 for _name, _place in (("q_local", columns(INT, home="place_no")), ("q_focus_local", columns(INT, key="place_no"))):
     view(_name, results(_name, _place, columns(INT, key="row_no k", date="first_day end_day", count="q"), p_values()))
+# Runs store Q_it in these two. The table q_local holds that of the first release's.
+results("q_level", columns(INT, key="k level_no", count="q"), p_values())
+results("q_local_pack", columns(INT, key="k row_no", home="place_no"), columns(BYTES, date="entries"))
 
 _slices = results(
     "q_slice",

@@ -8,7 +8,8 @@ from qstat_db.analyses.histories import Located, read_case_control
 from qstat_db.analyses.job import Context
 from qstat_db.analyses.nulls import hypothesis
 from qstat_db.analyses.power.job import LOCATED, Verdicts
-from qstat_db.analyses.q.job import neighbourhoods, rule_of
+from qstat_db.analyses.q.job import rule_of
+from qstat_db.analyses.q.neighbours import neighbourhoods
 from qstat_db.analyses.q.parameters import QParameters
 from qstat_db.analyses.q.statistics.reference import Reference
 from qstat_db.statistics.nulls import Draw, Null, permuted_draw
@@ -23,7 +24,7 @@ def prepare(context: Context, parameters: QParameters) -> "QTrial":
     null = assumed.null
     blocks = range(block_count(parameters.permutations))
     draws = [permuted_draw(null, context.seed, parameters.permutations, block) for block in blocks]
-    near = neighbourhoods(histories, parameters, assumed)
+    near = dict(neighbourhoods(histories, parameters, assumed, parameters.permutations * len(parameters.k)))
     references = dict(
         zip(near, in_order(lambda one: Reference.of(one, draws), near.values(), context.jobs), strict=True)
     )

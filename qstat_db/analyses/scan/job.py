@@ -1,28 +1,37 @@
 """`run scan` from inputs to result rows. One permutation relabels whole histories, for all dates at once."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from itertools import islice
+from threading import Event
 from typing import Any
 
 import numpy as np
 
+from qstat_db import limits
 from qstat_db.analyses.cautions import NO_RECENT_CASES, UNEQUAL_RECORDS
 from qstat_db.analyses.histories import Histories, Located, read_case_control
-from qstat_db.analyses.job import Context, Job, NothingToTest, Rows
+from qstat_db.analyses.job import Context, Job, NothingToTest, Rows, compute
 from qstat_db.analyses.nulls import Hypothesis, hypothesis
-from qstat_db.analyses.scan.methods import Candidate, Maximum, Mean
+from qstat_db.analyses.scan.methods import KEPT_ENTRIES, Candidate, Maximum, Mean
 from qstat_db.analyses.scan.moments import Moment, moments
 from qstat_db.analyses.scan.parameters import ScanParameters
 from qstat_db.analyses.scan.statistics.adjusted import Chances
-from qstat_db.analyses.scan.statistics.average import Average
+from qstat_db.analyses.scan.statistics.circles import Circles
+from qstat_db.memory import threads_that_fit
 from qstat_db.statistics.flaws import imbalance
 from qstat_db.statistics.geometry import rounding_error
-from qstat_db.statistics.kernel import Flags, Ints
+from qstat_db.statistics.kernel import Flags, Floats, Ints, Labels
 from qstat_db.statistics.nulls import Null
-from qstat_db.statistics.permutations import Purpose, Tally, block_count, block_width, p_against, stream
+from qstat_db.statistics.permutations import BLOCK, Purpose, Tally, block_count, block_width, combine, p_against, stream
 from qstat_db.threads import in_order
 
 ROUNDING = 1e-9  # equal ratios from different dates may differ by this
+_MOST_GROUPS = 64
+_KEPT_LABELS = 1_000_000_000
+_FOR_AN_ENTRY = {("maximum", False): 5, ("maximum", True): 5, ("average", False): 30, ("average", True): 80}
 _MOBILITY_Z = 2.5  # about 1 clean study in 100
 
 
@@ -42,11 +51,17 @@ def job_for(histories: Histories, parameters: ScanParameters) -> "ScanJob":
     if _mobility(visited, homes, is_case, assumed.null) > _MOBILITY_Z:
         context.cautions.append(UNEQUAL_RECORDS(what="more addresses within a span", remedy="Leave out --span."))
     chances, is_crude = _chances(assumed.null, parameters)
-    method = Maximum(visited, is_case, chances, is_crude, context.jobs)
-    if parameters.method == "average":
-        averages = in_order(lambda moment: Average.of(moment.circles, chances), visited, context.jobs)
-        method = Mean(visited, is_case, chances, is_crude, context.jobs, list(averages))
-    return ScanJob(context, parameters, is_case, assumed, homes, method)
+    method = (Mean if parameters.method == "average" else Maximum)(visited, is_case, chances, is_crude)
+    # In bytes: an entry, with the sums that the average keeps beside it; a stay; and a label.
+    largest, entries = max((own.entries for own in visited), default=0), sum(own.entries for own in visited)
+    each = largest * (_FOR_AN_ENTRY[parameters.method, parameters.windows == "all"]) + 200 * len(is_case)
+    shared = (
+        4 * min(entries, KEPT_ENTRIES)
+        + 150 * len(homes.owner)
+        + min(len(is_case) * parameters.permutations, _KEPT_LABELS)
+    )
+    threads = threads_that_fit(context.jobs, shared, each, "Use --windows thinned, or a smaller --max-share.")
+    return ScanJob(replace(context, jobs=threads), parameters, is_case, assumed, homes, method)
 
 
 def _chances(null: Null, parameters: ScanParameters) -> tuple[Chances, bool]:
@@ -67,10 +82,11 @@ def _mobility(visited: list[Moment], homes: Located, is_case: Flags, null: Null)
     further, present = np.zeros((2, len(is_case)))
     for moment in visited:
         if moment.span > 1:
-            places = np.unique(homes.place[moment.circles.stays], return_index=True)[1]
-            further += np.bincount(homes.owner[moment.circles.stays[places]], minlength=len(is_case))
-            further[moment.circles.people] -= 1
-            present[moment.circles.people] += 1
+            stays, people = moment.stays, moment.people
+            places = np.unique(homes.place[stays], return_index=True)[1]
+            further += np.bincount(homes.owner[stays[places]], minlength=len(is_case))
+            further[people] -= 1
+            present[people] += 1
     return imbalance(further / np.maximum(present, 1), is_case, null)
 
 
@@ -82,20 +98,69 @@ class ScanJob:
     assumed: Hypothesis
     homes: Located
     method: Maximum
+    drawn: dict[int, Labels] = field(default_factory=dict)
+
+    @cached_property
+    def groups(self) -> list[range]:
+        """A block is a run of dates under all permutations, so that no two workers build the same windows."""
+        dates = len(self.method.moments)
+        count = min(dates, _MOST_GROUPS, max(limits.GRID_DRAWS // self.parameters.permutations, 1))
+        return [range(n * dates // count, (n + 1) * dates // count) for n in range(count)]
 
     @property
     def blocks(self) -> int:
-        return block_count(self.parameters.permutations)
+        return len(self.groups)
 
-    def block(self, number: int) -> Tally:
-        rng = stream(self.context.seed, Purpose.PERMUTATION, number)
-        labels = self.assumed.null.labels(rng, block_width(self.parameters.permutations, number))
-        return Tally(draws={"largest": self.method.measure(labels)[0]})
+    def tally(self, context: Context, blocks: range) -> Tally:
+        threads, stopped = replace(context, jobs=self.context.jobs), Event()
+        every = range(block_count(self.parameters.permutations))
+        context.progress("permutations", 0, 1)
+        if len(self.is_case) * self.parameters.permutations <= _KEPT_LABELS and not self.drawn:
+            self.drawn.update(enumerate(list(in_order(self._labels, every, threads.jobs))))
+        if len(blocks) >= threads.jobs:
+
+            def unless_stopped(block: int) -> Labels:
+                if stopped.is_set():
+                    raise CancelledError
+                return self._labels(block)
+
+            def until_stopped(circles: Circles, total: Floats) -> Floats:
+                return self.method.add(circles, map(unless_stopped, every), total)
+
+            return compute(threads, partial(self._of_group, until_stopped), blocks, interrupt=stopped.set)
+
+        def on_all_threads(circles: Circles, total: Floats) -> Floats:
+            def of_block(n: int) -> Tally:
+                return Tally(draws={"total": self.method.add(circles, [self._labels(n)], total[n * BLOCK :][:BLOCK])})
+
+            return compute(threads, of_block, every).draws["total"]
+
+        return combine(self._of_group(on_all_threads, number) for number in blocks)
+
+    def _labels(self, block: int) -> Labels:
+        if block in self.drawn:
+            return self.drawn[block]
+        rng = stream(self.context.seed, Purpose.PERMUTATION, block)
+        return self.assumed.null.labels(rng, block_width(self.parameters.permutations, block))
+
+    def _of_group(self, add: Callable[[Circles, Floats], Floats], number: int) -> Tally:
+        total, seen, nobody = np.zeros(self.parameters.permutations), None, np.zeros(len(self.is_case), np.bool_)
+        for at in self.groups[number]:
+            circles = self.method.circles(at)
+            total, seen = add(circles, total), self.method.observe(circles, nobody, seen)
+        return Tally(draws={"total": total[:, None], **(seen or {})})
 
     def finish(self, tally: Tally) -> list[Rows]:
         rows: list[Rows] = list(self.assumed.tables)
-        for number, found in enumerate(islice(self.method.candidates(), self.parameters.max_clusters), 1):
-            p = float(p_against(found.tested - ROUNDING, tally.draws["largest"]))
+        if not self.groups:
+            return rows
+        self.drawn.clear()
+        null, candidates = (
+            self.method.statistic(tally.draws["total"]),
+            self.method.candidates(self.context, tally.draws, self.groups),
+        )
+        for number, found in enumerate(islice(candidates, self.parameters.max_clusters), 1):
+            p = float(p_against(found.tested - ROUNDING, null))
             if p == 1 and number > 1:
                 break
             cluster, stays = self._described(found)
@@ -111,21 +176,23 @@ class ScanJob:
     def _described(self, found: Candidate) -> tuple[dict[str, Any], Ints]:
         """The cluster's row, and its members' stays."""
         homes, visited, at = self.homes, self.method.moments, found.at
-        circles = visited[at].circles
+        circles = self.method.circles(at)
+        ratio = self.method.ratio(circles.people)
         centre, members = circles.stays[circles.centres[found.window.centre]], circles.members(found.window)
         apart = np.linalg.norm(homes.position - homes.position[centre], axis=1)
         theirs = circles.stays[np.isin(homes.owner[circles.stays], members)]
         theirs = theirs[np.argsort(apart[theirs], kind="stable")]
         nearest = theirs[np.unique(homes.owner[theirs], return_index=True)[1]]
         radius = apart[nearest].max() + rounding_error(homes.position)
-        llr = self.method.ratio(at).llr(members, self.is_case)
+        llr = ratio.llr(members, self.is_case)
 
         def holds(n: int) -> bool:
             """Whether the same circle keeps at least half its log-likelihood ratio at a neighbouring date."""
             if not 0 <= n < len(visited) or visited[n].span != visited[at].span:
                 return False
-            inside = visited[n].circles.stays[apart[visited[n].circles.stays] <= radius]
-            return self.method.ratio(n).llr(np.unique(homes.owner[inside]), self.is_case) >= llr / 2
+            stays = visited[n].stays
+            inside = stays[apart[stays] <= radius]
+            return self.method.ratio(visited[n].people).llr(np.unique(homes.owner[inside]), self.is_case) >= llr / 2
 
         first = last = at
         while holds(first - 1):
@@ -136,7 +203,7 @@ class ScanJob:
         observed = self.is_case[members].sum()
         expected = cases * chances[members].sum() / max(chances[circles.people].sum(), 1e-300)
         finite = observed < cases and expected > 0
-        odds = self.method.ratio(at).odds_ratio(members, self.is_case)
+        odds = ratio.odds_ratio(members, self.is_case)
         cluster = {
             "first_day": visited[first].first,
             "end_day": visited[last].end,

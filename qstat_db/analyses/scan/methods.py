@@ -1,20 +1,27 @@
 """The two ways to judge all windows at once: by the largest likelihood ratio, or by their average."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from itertools import takewhile
+from threading import Lock
 from typing import Any
 
 import numpy as np
 
+from qstat_db.analyses.job import Context, compute
 from qstat_db.analyses.scan.moments import Moment
 from qstat_db.analyses.scan.statistics.adjusted import Adjusted, Chances
 from qstat_db.analyses.scan.statistics.average import Average, shortest_run
 from qstat_db.analyses.scan.statistics.bernoulli import Bernoulli
-from qstat_db.analyses.scan.statistics.circles import Window
-from qstat_db.statistics.kernel import Flags, Floats, Ints, Labels
-from qstat_db.threads import in_order
+from qstat_db.analyses.scan.statistics.circles import Circles, Window
+from qstat_db.statistics.kernel import Flags, Floats, Ints, Labels, Numbers
+from qstat_db.statistics.permutations import Tally
+
+KEPT_ENTRIES = 100_000_000
+
+# What the real labels show in a run of dates, as draws of a tally: `best` is by date, as score, centre and size.
+Seen = dict[str, Numbers]
 
 
 @dataclass(frozen=True)
@@ -36,91 +43,135 @@ class Maximum:
     is_case: Flags
     chances: Chances
     is_crude: bool  # Kulldorff's ratio, which takes all chances to be equal
-    jobs: int
+    kept: dict[int, Circles] = field(default_factory=dict)
+    lock: Any = field(default_factory=Lock)
 
-    def ratio(self, at: int, *, observed: bool = True) -> Bernoulli | Adjusted:
-        circles = self.moments[at].circles
+    def circles(self, at: int) -> Circles:
+        """The last few are kept."""
+        found = self.kept.get(at) or self.moments[at].circles()
+        with self.lock:
+            self.kept[at] = found
+            while len(self.kept) > 1 and sum(len(own.nearest) for own in self.kept.values()) > KEPT_ENTRIES:
+                del self.kept[next(iter(self.kept))]
+        return found
+
+    def ratio(self, people: Ints, *, observed: bool = True) -> Bernoulli | Adjusted:
         if self.is_crude:
-            return Bernoulli(circles)
-        return Adjusted(circles, self._observed_chances[at] if observed else self.chances)
+            return Bernoulli(people)
+        return Adjusted(self.chances.given(people, self.is_case) if observed else self.chances)
+
+    def add(self, circles: Circles, blocks: Iterable[Labels], so_far: Floats) -> Floats:
+        """Take one more date into each labelling's total: here, its largest ratio."""
+        ratio, done = self.ratio(circles.people, observed=False), 0
+        so_far = so_far.copy()
+        for labels in blocks:
+            own = slice(done, done := done + labels.shape[1])
+            so_far[own] = ratio.largest(circles, labels, so_far[own])
+        return so_far
+
+    def statistic(self, totals: Floats) -> Floats:
+        """From labellings by runs of dates."""
+        largest: Floats = totals.max(axis=1)
+        return largest
 
     def measure(self, labels: Labels) -> tuple[Floats, Ints]:
-        """The statistic of each labelling, and the moment that gave most to it."""
-        largest, at = np.zeros(labels.shape[1]), np.zeros(labels.shape[1], np.int64)
+        """For a power study: the statistic of each labelling, and the moment that gave most to it."""
+        total, gain, at = *np.zeros((2, labels.shape[1])), np.zeros(labels.shape[1], np.int64)
         for n in range(len(self.moments)):
-            before, largest = largest, self.ratio(n, observed=False).largest(labels, largest)
-            at[largest > before] = n
-        return largest, at
+            before, total = total, self.add(self.circles(n), [labels], total)
+            own = self._gain(before, total)
+            at[own > gain], gain = n, np.maximum(gain, own)
+        return self.statistic(total[:, None]), at
 
-    def strongest(self, at: int, is_case: Flags) -> Window:
+    def _gain(self, before: Floats, after: Floats) -> Floats:
+        return after
+
+    def strongest(self, circles: Circles, is_case: Flags) -> Window:
         """For a relabelling, at one moment."""
-        return self.ratio(at, observed=False).best(is_case, np.zeros(len(is_case), np.bool_))
+        return self.ratio(circles.people, observed=False).best(circles, is_case, np.zeros(len(is_case), np.bool_))
 
-    def candidates(self) -> Iterator[Candidate]:
+    def observe(self, circles: Circles, taken: Flags, seen: Seen | None = None) -> Seen:
+        """Add one date to what was `seen`, leaving out the windows that hold anyone who is `taken`."""
+        return _with_best(seen or {}, self.ratio(circles.people).best(circles, self.is_case, taken))
+
+    def candidates(self, context: Context, seen: Seen, groups: list[range]) -> Iterator[Candidate]:
         """The strongest window, then the strongest that shares nobody with it, and so on."""
-        taken = np.zeros(len(self.is_case), np.bool_)
-        everywhere = range(len(self.moments))
-        best = list(in_order(lambda n: self.ratio(n).best(self.is_case, taken), everywhere, self.jobs))
-        while best:
-            at = int(np.argmax([window.score for window in best]))
-            members = self.moments[at].circles.members(best[at])
-            if not len(members):
-                return
-            if taken[members].any():  # searched again only now that it matters
-                best[at] = self.ratio(at).best(self.is_case, taken)
-            else:
-                yield Candidate(at, best[at], best[at].score)
-                taken[members] = True
+        taken, best, stale = np.zeros(len(self.is_case), np.bool_), seen["best"].copy(), set[int]()
 
-    @cached_property
-    def _observed_chances(self) -> list[Chances]:
-        return [self.chances.given(moment.circles.people, self.is_case) for moment in self.moments]
+        def afresh(at: int) -> Tally:
+            return Tally(draws=self.observe(self.circles(at), taken))
+
+        while True:
+            order = np.argsort(-best[0], kind="stable").tolist()
+            if due := [at for at in takewhile(stale.__contains__, order) if best[2, at]][: context.jobs]:
+                # A date is searched again only once its old window would be next.
+                best[:, due] = compute(context, afresh, due, "p-values").draws["best"]
+                stale -= set(due)
+                continue
+            window = _window(best, order[0])
+            if not window.size:
+                return
+            yield Candidate(order[0], window, window.score)
+            taken[self.circles(order[0]).members(window)], stale = True, set(order)
 
 
 @dataclass(frozen=True)
 class Mean(Maximum):
-    averages: list[Average]
+    def add(self, circles: Circles, blocks: Iterable[Labels], so_far: Floats) -> Floats:
+        average = Average.of(circles, self.chances)
+        total: Floats = so_far + np.concatenate([average.means(labels) for labels in blocks])
+        return total
 
-    def measure(self, labels: Labels) -> tuple[Floats, Ints]:
+    def statistic(self, totals: Floats) -> Floats:
         """The logarithm of the average."""
-        total, largest = np.zeros((2, labels.shape[1]))
-        at = np.zeros(labels.shape[1], np.int64)
-        for n, average in enumerate(self.averages):
-            means = average.means(labels)
-            at[means > largest] = n
-            total, largest = total + means, np.maximum(largest, means)
-        return np.log(np.maximum(total / max(len(self.averages), 1), 1e-300)), at
+        logs: Floats = np.log(np.maximum(totals.sum(axis=1) / max(len(self.moments), 1), 1e-300))
+        return logs
 
-    def strongest(self, at: int, is_case: Flags) -> Window:
-        return self.averages[at].posterior(is_case, np.zeros(len(is_case), np.bool_)).best
+    def _gain(self, before: Floats, after: Floats) -> Floats:
+        return after - before
 
-    def candidates(self) -> Iterator[Candidate]:
+    def strongest(self, circles: Circles, is_case: Flags) -> Window:
+        return Average.of(circles, self.chances).posterior(is_case, np.zeros(len(is_case), np.bool_)).best
+
+    def observe(self, circles: Circles, taken: Flags, seen: Seen | None = None) -> Seen:
+        """Also each date's `log_mean`, and everyone's `probability` if the cluster lies in this run of dates."""
+        found = Average.of(circles, self.chances.given(circles.people, self.is_case)).posterior(self.is_case, taken)
+        seen = seen or {"log_mean": np.zeros(0), "probability": np.zeros((len(taken), 1), np.float32)}
+        log_means, probability = np.append(seen["log_mean"], found.log_mean), seen["probability"]
+        if found.log_mean > -np.inf:
+            share = math.exp(found.log_mean - np.logaddexp.reduce(log_means))
+            probability += share * (found.membership(len(taken))[:, None] - probability)
+        return _with_best(seen, found.best) | {"log_mean": log_means, "probability": probability}
+
+    def candidates(self, context: Context, seen: Seen, groups: list[range]) -> Iterator[Candidate]:
         """Each is the strongest of the windows that touch no earlier one, and is tested by the average of those."""
-        taken, everywhere = np.zeros(len(self.is_case), np.bool_), range(len(self.moments))
+        taken = np.zeros(len(self.is_case), np.bool_)
 
-        def weighed(at: int) -> tuple[float, Window, Floats | None]:
-            chances, average = self._observed_chances[at], self.averages[at]
-            own = average if chances is self.chances else Average.of(average.circles, chances)
-            found = own.posterior(self.is_case, taken)
-            return found.log_mean, found.best, found.membership(len(taken)) if found.log_mean > -np.inf else None
+        def afresh(number: int) -> Tally:
+            found = None
+            for at in groups[number]:
+                found = self.observe(self.circles(at), taken, found)
+            return Tally(draws=found or {})
 
-        while self.moments:
-            log_means, best, probability, log_total = [], [], np.zeros(len(taken)), -np.inf
-            for log_mean, window, inside in in_order(weighed, everywhere, self.jobs):
-                log_means.append(log_mean)
-                best.append(window)
-                if inside is not None:
-                    log_total = float(np.logaddexp(log_total, log_mean))
-                    probability += math.exp(log_mean - log_total) * (inside - probability)
-            at = int(np.argmax([window.score for window in best]))
-            if not best[at].size:
-                return
-            likely = self._likely_days(np.exp(np.array(log_means) - log_total))
-            yield Candidate(at, best[at], log_total - math.log(len(best)), likely, probability.clip(0, 1))
-            taken[self.moments[at].circles.members(best[at])] = True
+        while (window := _window(seen["best"], at := int(np.argmax(seen["best"][0])))).size:
+            log_total = float(np.logaddexp.reduce(seen["log_mean"]))
+            weights = np.exp(seen["log_mean"] - log_total)
+            probability = seen["probability"] @ np.add.reduceat(weights, [group.start for group in groups])
+            tested = log_total - math.log(len(weights))
+            yield Candidate(at, window, tested, self._likely_days(weights), probability.clip(0, 1))
+            taken[self.circles(at).members(window)] = True
+            seen = compute(context, afresh, range(len(groups)), "p-values").draws
 
     def _likely_days(self, weights: Floats) -> dict[str, int]:
         days, date = np.unique([moment.day for moment in self.moments], return_inverse=True)
         first, last = days[list(shortest_run(np.bincount(date, weights).astype(np.float64), 0.95))]
         held = [moment for moment in self.moments if first <= moment.day <= last]
         return {"likely_first_day": min(m.first for m in held), "likely_end_day": max(m.end for m in held)}
+
+
+def _with_best(seen: Seen, window: Window) -> Seen:
+    return {"best": np.hstack([seen.get("best", np.zeros((3, 0))), [[window.score], [window.centre], [window.size]]])}
+
+
+def _window(best: Floats, at: int) -> Window:
+    return Window(float(best[0, at]), int(best[1, at]), int(best[2, at]))

@@ -1,4 +1,4 @@
-"""The dates that a scan visits, each with its windows."""
+"""The dates that a scan visits. Their windows are built when they are needed, and only as many are kept as fit."""
 
 import math
 from dataclasses import dataclass
@@ -13,8 +13,7 @@ from qstat_db.analyses.scan.findings import NO_WINDOWS
 from qstat_db.analyses.scan.parameters import ScanParameters
 from qstat_db.analyses.scan.statistics.circles import Circles, Sizes
 from qstat_db.errors import QstatError
-from qstat_db.statistics.kernel import Flags
-from qstat_db.threads import in_order
+from qstat_db.statistics.kernel import Flags, Ints
 
 
 @dataclass(frozen=True)
@@ -25,7 +24,24 @@ class Moment:
     span: int
     first: int
     end: int
-    circles: Circles
+    homes: Located
+    sizes: Sizes
+    entries: int  # of its windows, at most
+
+    @property
+    def stays(self) -> Ints:
+        return _in_force(self.homes, self.day, self.span)
+
+    @property
+    def people(self) -> Ints:
+        return np.flatnonzero(np.bincount(self.homes.owner[self.stays]))
+
+    def circles(self) -> Circles:
+        return Circles.of(self.stays, self.homes.owner, self.homes.position, self.sizes)
+
+
+def _in_force(homes: Located, day: int, span: int) -> Ints:
+    return np.flatnonzero((homes.first < day - span // 2 + span) & (day - span // 2 < homes.end))
 
 
 def moments(context: Context, homes: Located, is_case: Flags, parameters: ScanParameters) -> list[Moment]:
@@ -38,49 +54,35 @@ def moments(context: Context, homes: Located, is_case: Flags, parameters: ScanPa
         days = [(start + stop - 1 - (steps - 1) * step) // 2 + n * step for n in range(steps)]
     if len(days) * len(parameters.span) > limits.SCAN_DATES:
         raise QstatError(f"That is more than {limits.SCAN_DATES:,} dates and spans to scan. Use a longer --every.")
-    plans = []
+    plans = []  # span, day, stays in force, and the largest window
     for span in sorted(parameters.span):
         for day in days:
-            stays = np.flatnonzero((homes.first < day - span // 2 + span) & (day - span // 2 < homes.end))
-            if len(stays):
-                plans.append((span, day, stays))
+            if len(stays := _in_force(homes, day, span)):
+                present = np.count_nonzero(np.bincount(homes.owner[stays]))
+                plans.append((span, day, len(stays), int(parameters.max_share * present + 1e-9)))
             elif parameters.at:
                 raise QstatError(f"Nobody counts on {limits.FIRST_DATE + timedelta(day)}. Choose another --at.")
-    sizes = [int(parameters.max_share * len(np.unique(homes.owner[stays])) + 1e-9) for _, _, stays in plans]
-
+    largest = max((size for *_, size in plans), default=0)
+    if largest > limits.WINDOW_PEOPLE:
+        raise QstatError(
+            f"A window would hold {largest:,} people, and the limit is {limits.WINDOW_PEOPLE:,}. "
+            "Use a smaller --max-share."
+        )
+    if largest < parameters.min_size:
+        context.cautions.append(NO_WINDOWS(share=parameters.max_share, size=parameters.min_size))
     # A smaller window would turn up somewhere by chance even if it held only cases. It would just dilute the average.
     telling = math.log(len(is_case) * max(len(plans), 1)) / -math.log(is_case.mean())
 
-    def tried(size: int, thinned: bool) -> Sizes:
-        smallest = parameters.min_size
+    def planned(span: int, day: int, stays: int, size: int, *, thinned: bool) -> Moment:
+        smallest, length = parameters.min_size, max(span, step)
         if parameters.method == "average":
             smallest = max(smallest, min(int(telling), size // 2))
-        return Sizes.of(smallest, size, thinned=thinned)
-
-    def entries(thinned: bool) -> int:
-        return sum(tried(size, thinned).entries(len(plan[2])) for size, plan in zip(sizes, plans, strict=True))
+        sizes, first = Sizes.of(smallest, size, thinned=thinned), day - length // 2
+        return Moment(day, span, max(first, start), min(first + length, stop), homes, sizes, sizes.entries(stays))
 
     thinned = parameters.windows == "thinned"
     if parameters.windows == "auto":
-        thinned = parameters.method == "average" or entries(thinned=False) > limits.WINDOW_ENTRIES
-    if entries(thinned) > limits.WINDOW_ENTRIES or max(sizes, default=0) > limits.WINDOW_PEOPLE:
-        raise QstatError(
-            f"The windows would hold {entries(thinned):,} entries, and up to {max(sizes):,} people each; the limits "
-            f"are {limits.WINDOW_ENTRIES:,} and {limits.WINDOW_PEOPLE:,}. Use a smaller --max-share, a longer --every "
-            "or --windows thinned."
+        thinned = (
+            parameters.method == "average" or sum(stays * size for *_, stays, size in plans) > limits.WINDOW_ENTRIES
         )
-    if max(sizes, default=0) < parameters.min_size:
-        context.cautions.append(NO_WINDOWS(share=parameters.max_share, size=parameters.min_size))
-
-    def build(number: int) -> Moment:
-        span, day, stays = plans[number]
-        circles = Circles.of(stays, homes.owner, homes.position, tried(sizes[number], thinned))
-        length = max(span, step)
-        return Moment(day, span, max(day - length // 2, start), min(day - length // 2 + length, stop), circles)
-
-    found = []
-    context.progress("windows", 0, max(len(plans), 1))
-    for moment in in_order(build, range(len(plans)), context.jobs):
-        found.append(moment)
-        context.progress("windows", len(found), len(plans))
-    return found
+    return [planned(*plan, thinned=thinned) for plan in plans]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qstat_db.analyses.job import Context, compute
+from qstat_db.analyses.job import Context
 from qstat_db.analyses.power.job import LOCATED, Verdicts
 from qstat_db.analyses.scan import job
 from qstat_db.analyses.scan.parameters import ScanParameters
@@ -18,7 +18,7 @@ def prepare(context: Context, parameters: ScanParameters) -> "ScanTrial":
     scan = job.prepare(context, parameters)
     if not isinstance(scan, job.ScanJob):
         raise QstatError("No case was diagnosed so recently. Use a longer --diagnosed-within.")
-    return ScanTrial(scan, compute(context, scan.block, range(scan.blocks)).draws["largest"])
+    return ScanTrial(scan, scan.method.statistic(scan.tally(context, range(scan.blocks)).draws["total"]))
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,8 @@ class ScanTrial:
         fired = p_against(statistic - job.ROUNDING, self.null) <= scan.parameters.alpha
         located = np.zeros(replicates, np.bool_)
         for n in np.flatnonzero(fired & planted.any(axis=0)):
-            window = method.strongest(at[n], labels[:, n].astype(np.bool_))
-            located[n] = lies_on(method.moments[at[n]].circles.members(window), planted[:, n])
+            circles = method.circles(at[n])
+            located[n] = lies_on(
+                circles.members(method.strongest(circles, labels[:, n].astype(np.bool_))), planted[:, n]
+            )
         return {(0, "scan"): fired, (0, f"scan{LOCATED}"): located}

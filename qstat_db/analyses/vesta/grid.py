@@ -16,7 +16,7 @@ from qstat_db.analyses.vesta.statistics.overlap import Diagnoses, Pairs
 from qstat_db.cautions import Caution
 from qstat_db.errors import ParameterError, QstatError
 from qstat_db.statistics.flaws import duplicates
-from qstat_db.statistics.head_counts import unevenness
+from qstat_db.statistics.head_counts import degrees, telling_days, unevenness_of
 from qstat_db.statistics.kernel import Floats, Ints
 from qstat_db.statistics.permutations import Purpose, dealt_out, stream
 from qstat_db.statistics.spells import Slices, Spells
@@ -73,7 +73,10 @@ class Grid:
         census = Census.of(histories.homes)
         day = np.arange(len(census.present)) + census.start
         daily = Slices(day, day + 1, *[census.present.astype(np.int64)] * 2)
-        uneven = {k: unevenness(of_cases, daily) for k, (of_cases, _) in spells.items()}
+        uneven = {
+            k: unevenness_of(degrees(of_cases, telling_days(daily), len(subjects)))
+            for k, (of_cases, _) in spells.items()
+        }
         # With equal records and one clock, every permutation has the same number in their traces on each day.
         is_needed = np.ptp(diagnoses.base) or not census.is_complete(len(subjects))
         adjusts = parameters.coverage == "adjust" and is_needed

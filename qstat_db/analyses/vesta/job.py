@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qstat_db.analyses.histories import Histories
-from qstat_db.analyses.job import Context, Rows, compute
+from qstat_db.analyses.job import BlockByBlock, Context, Rows, compute
 from qstat_db.analyses.vesta.grid import Grid
 from qstat_db.analyses.vesta.local import Cell
 from qstat_db.analyses.vesta.parameters import VestaParameters
@@ -25,7 +25,7 @@ def job_for(histories: Histories, parameters: VestaParameters) -> "VestaJob":
 
 
 @dataclass(frozen=True)
-class VestaJob:
+class VestaJob(BlockByBlock):
     context: Context
     parameters: VestaParameters
     grid: Grid

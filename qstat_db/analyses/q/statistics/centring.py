@@ -40,24 +40,33 @@ class Centring:
     def counts_everyone(self) -> bool:
         return bool((self.kept == 1).all() and (self.people.total(self.kept) == self.slices.people).all())
 
-    def moments(self, labels: Labels) -> dict[str, Moments]:
-        cases = self.people.cases(labels)
-        return self.given(cases, self.of_slices(labels, cases))
+    def of_slices(self, labels: Labels, cases: Ints, sums: dict[str, Numbers]) -> Moments:
+        return Moments(*self.residuals.moments(labels, cases, sums)) if self.residuals else self._of_pairs(cases)
 
-    def of_slices(self, labels: Labels, cases: Ints) -> Moments:
-        return Moments(*self.residuals.moments(labels, cases)) if self.residuals else self._of_pairs(cases)
-
-    def given(self, cases: Numbers, slices: Moments | None = None) -> dict[str, Moments]:
+    def of_subjects(self, cases: Numbers, owners: slice) -> Moments:
         """For these numbers of cases, as slices by labellings."""
-        present, slices = self.slices.people.astype(np.float64), slices or self._of_pairs(cases)
-        mean, variance = _of_owners(cases, present, self._days, self.k, 1, self.people.changes, self.people.owners)
+        at, owner, sign = self.people.changes
+        own = np.flatnonzero((owners.start <= owner) & (owner < owners.stop))
+        changes, kept = (at[own], owner[own] - owners.start, sign[own]), self.kept[owners]
+        mean, variance = _of_owners(
+            cases, self.slices.people.astype(np.float64), self._days, self.k, 1, changes, len(kept)
+        )
+        return Moments(np.multiply(mean, kept[:, None], out=mean), variance)
+
+    def overall(self, cases: Numbers, slices: Moments) -> dict[str, Moments]:
+        """All but the subjects'."""
+        present = self.slices.people.astype(np.float64)
         foci = Moments(*_of_owners(cases, present, self._days, self.k, 0, self.foci.changes, self.foci.owners))
         return {
             "slices": slices,
-            "subjects": Moments(mean * self.kept[:, None], variance),
             "foci": foci,
             "q": slices.summed(self._days),
             "q_f": foci.summed(np.ones(self.foci.owners)),
+        }
+
+    def given(self, cases: Numbers) -> dict[str, Moments]:
+        return self.overall(cases, self._of_pairs(cases)) | {
+            "subjects": self.of_subjects(cases, slice(0, len(self.kept)))
         }
 
     def _of_pairs(self, cases: Numbers) -> Moments:
@@ -69,13 +78,13 @@ class Centring:
             np.maximum(self._mean_over(local, self.people.total(values)).round().astype(np.int64) - owner_is_case, 0)
             for values in (np.ones(len(is_case)), is_case.astype(np.float64))
         )
-        return hypergeometric_p(local.q, local.able, counted, cases)
+        return _rounded_up(hypergeometric_p(local.q, local.able, counted, cases))
 
     def moved_p(self, local: Stretches, is_case: Flags, chances: Floats, permutations: int) -> Floats:
         """Under any other null: the Monte Carlo p-values, moved to the real share of cases."""
         counted = np.maximum(self.people.total(np.ones(len(is_case))), 1)
         real, drawn = (self._mean_over(local, self.people.total(c * 1.0) / counted) for c in (is_case, chances))
-        return at_another_share(local.p, local.able, real, drawn, 1 / (1 + permutations))
+        return _rounded_up(at_another_share(local.p, local.able, real, drawn, 1 / (1 + permutations)))
 
     @property
     def _days(self) -> Floats:
@@ -86,6 +95,13 @@ class Centring:
         total, days = (np.concatenate([[0], np.cumsum(self._days * amount)]) for amount in (values, 1))
         mean: Floats = (total[closes] - total[opens]) / np.maximum(days[closes] - days[opens], 1)
         return mean
+
+
+def _rounded_up(p: Floats) -> Floats:
+    """To three digits. Mean head counts allow no more, and so few distinct values can be stored compactly."""
+    unit = 10.0 ** (2 - np.floor(np.log10(p)))
+    rounded: Floats = np.ceil(p * unit - 1e-9) / unit
+    return rounded
 
 
 @kernel

@@ -1,23 +1,20 @@
-"""From one k's neighbours and the permutations to p-values."""
+"""From the tally of all permutations to p-values."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from qstat_db.analyses.q.statistics import set_sizes, sets
-from qstat_db.analyses.q.statistics.neighbourhood import FAMILIES, Measures, Neighbourhood
+from qstat_db.analyses.q.statistics import sets
+from qstat_db.analyses.q.statistics.neighbourhood import FAMILIES
+from qstat_db.analyses.q.statistics.observation import Observation
+from qstat_db.analyses.q.statistics.pieces import Piece
+from qstat_db.analyses.q.statistics.rule import Group, Rule, groups
+from qstat_db.progress import Progress
 from qstat_db.statistics.corrections import adjust
-from qstat_db.statistics.families import Family
-from qstat_db.statistics.kernel import Flags, Floats, Ints, Labels, Numbers
-from qstat_db.statistics.nulls import Draw, is_equal_risk
-from qstat_db.statistics.permutations import BLOCK, Purpose, Tally, p_against, p_value, stream
-from qstat_db.statistics.segments import Segments, Stretches
-from qstat_db.threads import in_order, together
-
-# The permutations that are kept whole, for the calibrated counts and the null band. Memory stops growing here.
-REFERENCE = 999
-_ROWS_IN_CACHE = 100
+from qstat_db.statistics.kernel import Flags, Floats, Ints, Numbers
+from qstat_db.statistics.permutations import Tally, p_against, p_value
+from qstat_db.statistics.segments import Stretches
+from qstat_db.statistics.spells import Spells, joined
 
 
 @dataclass(frozen=True)
@@ -31,12 +28,19 @@ class Tests:
     p_adjusted: Floats
     null_low: Floats
     null_high: Floats
-    passing: Flags  # singly, as all statistics by the observed labelling and the kept permutations
+
+    def passing(self, level: float, size: int) -> Flags:
+        passes = np.zeros(size, np.bool_)
+        passes[self.which] = self.p <= level
+        return passes
 
 
 @dataclass(frozen=True)
 class LocalTests:
-    stretches: Stretches
+    """In parts. Their many p-values have few distinct `levels`, each with its adjusted value."""
+
+    parts: list[Stretches]
+    levels: Floats
     p_adjusted: Floats
 
 
@@ -45,130 +49,75 @@ class Inference:
     families: dict[str, Tests]
     local: dict[str, LocalTests]
     counts: dict[str, sets.Count]
+    candidates: list[Group]
 
 
 @dataclass(frozen=True)
-class Observation:
-    """The study's own labels, measured."""
+class Judge:
+    observation: Observation
+    tally: Tally
+    alpha: float
+    correction: str
 
-    near: Neighbourhood
-    is_case: Flags
-    measures: Measures
-    segments: dict[str, Segments]
-    units: dict[str, tuple[Floats, Floats]]
-
-    @classmethod
-    def of(cls, near: Neighbourhood, is_case: Flags, seed: int) -> "Observation":
-        labels = is_case.astype(np.uint8).reshape(-1, 1)
-        every_focus = np.ones(near.foci.count, np.bool_)
-        measures, units, local, focus_local = together(
-            lambda: near.measure(Draw.of(labels, near.null, stream(seed, Purpose.OBSERVED))),
-            lambda: near.units(is_case),
-            lambda: Segments.of(near.people.stays, near.people.spells, is_case, is_case),
-            lambda: Segments.of(near.foci.stays, near.foci.spells, every_focus, is_case),
-        )
-        return cls(near, is_case, measures, {"local": local, "focus_local": focus_local}, units)
-
-    def published(self, name: str, tested: Floats) -> Floats:
-        """Tested values of a family, as the published statistic would be at the observed head counts."""
-        zero, step = self.units.get(name, (0.0, 1.0))
-        return np.maximum(zero + tested * step, 0)
-
-    def expected(self, name: str, null_mean: Floats) -> Floats:
-        centring = self.near.centring
-        is_exact = centring and is_equal_risk(self.near.null) and centring.counts_everyone
-        return self.published(name, 0 * null_mean if is_exact else null_mean)
-
-    def tally(self, draw: Draw, block: int) -> Tally:
-        measures = self.near.measure(draw)
-        tally = Tally(draws={"q": measures.q, "q_f": measures.q_f})
-        kept = max(REFERENCE - block * BLOCK, 0)
+    def conclude(self, rule: Rule, show: Progress) -> Inference:
+        near, people, families, counts = self.observation.near, len(self.observation.is_case), {}, {}
         for name in FAMILIES:
-            family = measures.families[name]
-            tally.sums[name] = (family.values >= self.measures.families[name].values).sum(axis=1)
-            tally.sums[f"{name} total"] = family.values.sum(axis=1, dtype=np.float64)
-            tally.draws[f"{name} largest"] = self.near.scales[name].largest(family)
-            if kept:
-                tally.draws[name] = family.values[:, :kept]
-        if kept:
-            tally.draws["labels"] = draw.labels[:, :kept]
-        if not is_equal_risk(self.near.null):
-            for name, segments in self.segments.items():
-                tally.sums[name] = segments.as_extreme(draw, self.near.null.strata, owner_is_case=name == "local")
-        return tally
+            families[name], counts[name] = self._family(name)
+        by_the_rule, life = (families["subjects"].passing(level, people) for level in (rule.subject_p, self.alpha))
+        drawn = None
+        if "local" in self.tally.sums:
+            drawn = np.split(self.tally.sums["local"], np.cumsum(self.tally.draws["local sizes"][:-1, 0]))
 
-    def conclude(self, tally: Tally, alpha: float, correction: str) -> Inference:
-        def tested(name: str) -> tuple[Any, sets.Count]:
-            return (self._family if name in FAMILIES else self._local)(name, tally, alpha, correction)
+        def of_piece(piece: Piece) -> tuple[Stretches, Spells]:
+            stretches = self._stretches(piece, drawn[piece.number] if drawn else None, held=True)
+            return stretches, piece.spells.select(by_the_rule[piece.spells.owner])
 
-        names = (*FAMILIES, *self.segments)
-        found = dict(zip(names, in_order(tested, names, len(names)), strict=True))
-        families, local = ({name: found[name][0] for name in group} for group in (FAMILIES, self.segments))
-        counts = {name: count for name, (_, count) in found.items()}
-        passes = np.zeros(len(self.is_case), np.bool_)
-        passes[families["subjects"].which] = families["subjects"].p <= alpha
-        stretches, in_slice = local["local"].stretches, families["slices"].p <= alpha
-        both = sets.intersections(stretches, self.near.slices, passes, in_slice, alpha, counts)
-        return Inference(families, local, counts | {count.family: count for count in both})
+        parts, spells = zip(*near.people.each(of_piece, show, "p-values"), strict=True)
+        around_foci = self._stretches(near.foci, self.tally.sums.get("focus_local"), held=False)
+        local = {}
+        for name, own in (("local", list(parts)), ("focus_local", [around_foci])):
+            local[name], counts[name] = self._local(name, own)
+        shares, in_slice = self.tally.sums["sets"], families["slices"].p <= self.alpha
+        for count, own in zip(
+            sets.intersections(parts, near.slices, life, in_slice, self.alpha, counts), shares, strict=True
+        ):
+            counts[count.family] = replace(count, p=float(p_against(own[0], own[1:])))
+        hot = joined([part.select(by_the_rule[part.owner]) for part in parts])
+        return Inference(families, local, counts, groups(joined(spells), hot, by_the_rule, rule))
 
-    def calibrated_counts(self, found: Inference, labels: Labels, alpha: float) -> list[sets.Count]:
-        """The counts, with permutation p-values for the sets A to D."""
-        p = self._set_p_values(labels, found.families, alpha)
-        return [replace(count, p=p.get(name, count.p)) for name, count in found.counts.items() if count.tests]
-
-    def _set_p_values(self, labels: Labels, families: dict[str, Tests], alpha: float) -> dict[str, float]:
-        near, chosen = self.near, set_sizes.sampled(self.near.slices)
-        labels = np.hstack([self.is_case[:, None].astype(np.uint8), labels])
-        life, timely = families["subjects"].passing, families["slices"].passing[chosen]
-        days = near.slices.first[chosen]
-        return set_sizes.p_values(near.people.spells, days, near.null.chances, labels, life, timely, alpha)
-
-    def _family(self, name: str, tally: Tally, alpha: float, correction: str) -> tuple[Tests, sets.Count]:
-        permutations = len(tally.draws["q"])
-        own, scale = self.measures.families[name], self.near.scales[name]
-        which = np.flatnonzero(self.is_case) if name == "subjects" else np.arange(len(own.values))
-        p = p_value(tally.sums[name][which], permutations)
-        if correction == "maxt":
+    def _family(self, name: str) -> tuple[Tests, sets.Count]:
+        observation, tally, permutations = self.observation, self.tally, len(self.tally.draws["q"])
+        near, own = observation.near, observation.measures.families[name]
+        which = np.flatnonzero(observation.is_case) if name == "subjects" else np.arange(len(own.values))
+        p, scale = p_value(tally.sums[name][which], permutations), near.scales[name]
+        if self.correction == "maxt":
             adjusted = np.maximum(p, p_against(scale.z(own.values)[which, 0], tally.draws[f"{name} largest"]))
         else:
-            adjusted = adjust(p, correction)
-        exact = self.near.null.is_uniform and name != "slices" and not self.near.centring
-        expected = scale.mean if exact else self.expected(name, tally.sums[f"{name} total"] / permutations)
-
-        # Observed and permuted labellings are judged against one pool, which makes their counts exchangeable.
-        tested: Labels | None = None if own.tested is None else tally.draws["labels"]
-        reference = Family(tally.draws[name], tested)
-        critical, low, high = _quantiles(own.values, reference.values, alpha)
-        critical = critical.astype(own.values.dtype)
-        passing = np.hstack([own.above(critical), reference.above(critical)])
-        passed = passing.sum(axis=0)
+            adjusted = adjust(p, self.correction)
+        exact = near.null.is_uniform and name != "slices" and not near.centring
+        expected = scale.mean if exact else observation.expected(name, tally.sums[f"{name} total"] / permutations)
+        passed = tally.sums[f"{name} passed"]
+        low, high = (observation.published(name, bound)[which] for bound in tally.sums[f"{name} bounds"])
+        tests = Tests(which, observation.measures.raw[name][which, 0], expected[which], p, adjusted, low, high)
         calibrated = float(p_against(passed[0], passed[1:]))
-        low, high = (self.published(name, bound.astype(np.float64))[which] for bound in (low, high))
-        tests = Tests(which, self.measures.raw[name][which, 0], expected[which], p, adjusted, low, high, passing)
-        return tests, sets.binomial_count(name, len(p), int((p <= alpha).sum()), alpha, calibrated)
+        return tests, sets.binomial_count(name, len(p), int((p <= self.alpha).sum()), self.alpha, calibrated)
 
-    def _local(self, name: str, tally: Tally, alpha: float, correction: str) -> tuple[LocalTests, sets.Count]:
-        segments, slices = self.segments[name], self.near.slices
-        permutations = len(tally.draws["q"])
-        drawn = None if is_equal_risk(self.near.null) else p_value(tally.sums[name], permutations)
-        stretches = self.near.local_tests(segments, self.is_case, drawn, permutations, name == "local")
-        # A test is one owner in one slice, so a stretch counts once for each slice that it covers.
-        repeats = slices.before(stretches.end) - slices.before(stretches.first)
-        if not repeats.all():  # a focus that stood while nobody was in the study
-            stretches = replace(stretches, **{key: value[repeats > 0] for key, value in vars(stretches).items()})
-            repeats = repeats[repeats > 0]
-        adjusted = adjust(stretches.p, "by" if correction == "maxt" else correction, repeats)
-        count = sets.binomial_count(name, int(repeats.sum()), int(repeats[stretches.p <= alpha].sum()), alpha)
-        return LocalTests(stretches, adjusted), count
+    def _stretches(self, piece: Piece, as_extreme: Numbers | None, *, held: bool) -> Stretches:
+        near, is_case, permutations = self.observation.near, self.observation.is_case, len(self.tally.draws["q"])
+        segments = piece.segments(is_case if held else np.ones(piece.owners.stop, np.bool_), is_case)
+        drawn = None if as_extreme is None else p_value(as_extreme, permutations)
+        found = near.local_tests(segments, is_case, drawn, permutations, held)
+        # A focus may have stood while nobody was in the study.
+        return found if held else found.select(near.slices.before(found.end) > near.slices.before(found.first))
 
-
-def _quantiles(own: Numbers, reference: Numbers, alpha: float) -> Floats:
-    """Of each row of the two together: the critical value, and the bounds of the middle 95%."""
-    size = own.shape[1] + reference.shape[1]
-    tail, found = int(0.025 * size), np.empty((3, len(own)))
-    for first in range(0, len(own), _ROWS_IN_CACHE):
-        rows = slice(first, first + _ROWS_IN_CACHE)
-        pool = np.hstack([own[rows], reference[rows]])
-        pool.sort(axis=1)
-        found[:, rows] = sets.critical_values(pool, sets.allowed(alpha, size)), pool[:, tail], pool[:, -1 - tail]
-    return found
+    def _local(self, name: str, parts: list[Stretches]) -> tuple[LocalTests, sets.Count]:
+        """A test is one owner in one slice, so a stretch counts once for each slice that it covers."""
+        slices = self.observation.near.slices
+        levels = np.unique(np.concatenate([np.unique(part.p) for part in parts]))
+        repeats = np.zeros(len(levels), np.int64)
+        for part in parts:
+            covered = slices.before(part.end) - slices.before(part.first)
+            repeats += np.bincount(np.searchsorted(levels, part.p), covered, len(levels)).astype(np.int64)
+        adjusted = adjust(levels, "by" if self.correction == "maxt" else self.correction, repeats)
+        count = sets.binomial_count(name, int(repeats.sum()), int(repeats[levels <= self.alpha].sum()), self.alpha)
+        return LocalTests(parts, levels, adjusted), count

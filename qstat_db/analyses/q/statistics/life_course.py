@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qstat_db.statistics.kernel import Floats, Ints, Labels, kernel
-from qstat_db.statistics.nulls import Draw, Null, Strata
+from qstat_db.statistics.nulls import Draw, Null, Strata, is_equal_risk
 from qstat_db.statistics.spells import Spells
 
 
@@ -13,13 +13,15 @@ from qstat_db.statistics.spells import Spells
 class Durations:
     """A sparse matrix, by rows: the days that each neighbour spent among each owner's nearest."""
 
+    owners: slice
     starts: Ints
     neighbour: Ints
     days: Ints
 
     @classmethod
-    def of(cls, spells: Spells, owners: int, people: int) -> "Durations":
-        return cls(*_add_up_pairs(spells.starts(owners), spells.neighbour, spells.end - spells.first, people))
+    def of(cls, spells: Spells, owners: slice, people: int) -> "Durations":
+        starts = np.searchsorted(spells.owner, np.arange(owners.start, owners.stop + 1, dtype=spells.owner.dtype))
+        return cls(owners, *_add_up_pairs(starts, spells.neighbour, spells.end - spells.first, people))
 
     def total(self, values: Floats) -> Floats:
         """Sum a value for each pair over each owner."""
@@ -30,17 +32,23 @@ class Durations:
         return _multiply(self.starts, self.neighbour, self.days, labels)
 
     def case_days_as_a_case(self, draw: Draw, strata: Strata) -> Ints:
-        """Q_i with person i held a case, for everyone."""
+        """Q_i with person i held a case, for each owner."""
         sums = self.case_days(draw.labels)
-        _swap_with_partners(sums, self.starts, self.neighbour, self.days, draw.labels, draw.partners, strata.of)
+        _swap_with_partners(
+            sums, self.starts, self.neighbour, self.days, draw.labels, draw.partners, strata.of, self.owners.start
+        )
         return sums
 
     def moments(self, null: Null, *, owner_is_case: bool) -> tuple[Floats, Floats]:
         """The null mean, exact under a uniform null, and the variance as if labels were independent."""
+        if is_equal_risk(null):  # the usual case needs no number for each pair
+            (cases,), (people,) = null.strata.cases, null.strata.sizes
+            share, days = max(cases - owner_is_case, 0) / max(people - owner_is_case, 1), self.days.astype(np.float64)
+            return self.total(days * share), self.total(days * share * days * (1 - share))
         chance = null.chances[self.neighbour]
         if owner_is_case and null.is_uniform:
             strata = null.strata
-            own = np.repeat(strata.of, np.diff(self.starts))
+            own = np.repeat(strata.of[self.owners], np.diff(self.starts))
             among_the_rest = np.maximum(strata.cases - 1, 0) / np.maximum(strata.sizes - 1, 1)
             chance = np.where(own == strata.of[self.neighbour], among_the_rest[own], chance)
         expected = self.days * chance
@@ -91,13 +99,13 @@ def _multiply(starts: Ints, neighbour: Ints, days: Ints, labels: Labels) -> Ints
 
 @kernel
 def _swap_with_partners(
-    sums: Ints, starts: Ints, neighbour: Ints, days: Ints, labels: Labels, partners: Ints, stratum: Ints
+    sums: Ints, starts: Ints, neighbour: Ints, days: Ints, labels: Labels, partners: Ints, stratum: Ints, first: int
 ) -> None:
     days_with = np.zeros(len(labels) + 1, np.int32)  # the last entry is for partner -1: nobody
-    for i in range(len(labels)):
+    for i in range(len(sums)):
         for pair in range(starts[i], starts[i + 1]):
             days_with[neighbour[pair]] = days[pair]
         for p in range(labels.shape[1]):
-            sums[i, p] -= days_with[partners[stratum[i], p]] * (1 - labels[i, p])
+            sums[i, p] -= days_with[partners[stratum[first + i], p]] * (1 - labels[first + i, p])
         for pair in range(starts[i], starts[i + 1]):
             days_with[neighbour[pair]] = 0

@@ -14,6 +14,7 @@ from qstat_db.statistics.kernel import Flags, Floats, Ints, Numbers, kernel
 from qstat_db.statistics.nulls import Draw, is_equal_risk
 from qstat_db.statistics.permutations import p_against, p_value
 from qstat_db.statistics.segments import Segments
+from qstat_db.statistics.spells import joined
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Reference:
     def verdicts(self, found: Measures, alpha: float, correction: str, rule: Rule) -> dict[str, Flags]:
         """In which labellings each procedure of `run q` fires, with these draws as its permutations."""
         fired = {"Q": p_against(found.q, self.measures.q) <= alpha}
-        if self.near.foci.count:
+        if self.near.foci.owners.stop:
             fired["Q_f"] = p_against(found.q_f, self.measures.q_f) <= alpha
         for name in FAMILIES:
             if len((family := found.families[name]).values):
@@ -78,7 +79,7 @@ class Reference:
         if passes.sum() < rule.cases:
             return False
         people, null = self.near.people, self.near.null
-        spells = people.spells.select(passes[people.spells.owner])
+        spells = joined(list(people.each(lambda piece: piece.spells.select(passes[piece.spells.owner]))))
         segments = Segments.of(people.stays, spells, passes, is_case)
         drawn, draws = None, len(self.measures.q)
         if not is_equal_risk(null):

@@ -10,7 +10,7 @@ import numpy as np
 
 from qstat_db.analyses.q.statistics.time_slices import Timeline
 from qstat_db.statistics.head_counts import Presence, pair_variance
-from qstat_db.statistics.kernel import Floats, Ints, Labels, kernel
+from qstat_db.statistics.kernel import Floats, Ints, Labels, Numbers, kernel
 
 _LEVELS = 1023  # chances are rounded to so many steps, so that all sums are exact
 _ONE_CASE = 1 << 20  # above any sum of levels over a batch, so that one integer holds both sums
@@ -19,23 +19,34 @@ _BATCH = 255
 
 @dataclass(frozen=True)
 class Residuals:
-    timeline: Timeline
     presence: Presence
     x: Ints
     over_people: Floats  # slices by the sums of 1, x and x squared
     over_pairs: Floats  # slices by the sums of 1, x_i + x_j and x_i x_j
 
     @classmethod
-    def of(cls, timeline: Timeline, presence: Presence, chances: Floats) -> "Residuals":
-        x = np.round(_LEVELS * chances / chances.max()).astype(np.int64)
+    def of(cls, presence: Presence, x: Ints, pairs: Floats) -> "Residuals":
         over_people = np.column_stack([presence.total(x.astype(np.float64) ** power) for power in range(3)])
-        return cls(timeline, presence, x, over_people, _over_pairs(timeline.starts, timeline.pairs, x))
+        return cls(presence, x, over_people, pairs)
 
-    def moments(self, labels: Labels, cases: Ints) -> tuple[Floats, Floats]:
+    def moments(self, labels: Labels, cases: Ints, sums: dict[str, Numbers]) -> tuple[Floats, Floats]:
         """The value of Q_t at which the residuals' sum has its expectation, and its variance."""
-        worth = (self.x + _ONE_CASE).astype(np.int32)
-        ends, crossed = _linear_sums(self.timeline.starts, self.timeline.pairs, worth, labels)
-        return _moments(cases, self.presence.cases(labels, self.x), ends, crossed, self.over_people, self.over_pairs)
+        cases_x = self.presence.cases(labels, self.x)
+        return _moments(cases, cases_x, sums["ends"], sums["crossed"], self.over_people, self.over_pairs)
+
+
+def levels(chances: Floats) -> Ints:
+    x: Ints = np.round(_LEVELS * chances / chances.max()).astype(np.int64)
+    return x
+
+
+def over_pairs(timeline: Timeline, x: Ints) -> Floats:
+    return _over_pairs(timeline.starts, timeline.pairs, x)
+
+
+def linear_sums(timeline: Timeline, x: Ints, labels: Labels) -> dict[str, Numbers]:
+    ends, crossed = _linear_sums(timeline.starts, timeline.pairs, (x + _ONE_CASE).astype(np.int32), labels)
+    return {"ends": ends, "crossed": crossed}
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Tests of how many statistics are significant, and the sets A to D (equations 10 to 14)."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,18 +46,18 @@ def critical_values(ordered: Numbers, above: int) -> Numbers:
 
 
 def intersections(
-    local: Stretches, slices: Slices, subject: Flags, in_slice: Flags, alpha: float, counts: dict[str, Count]
+    parts: Iterable[Stretches], slices: Slices, subject: Flags, in_slice: Flags, alpha: float, counts: dict[str, Count]
 ) -> list[Count]:
     """Sets A to D, counted in cases times slices, with the products of p-values in Sloan's table 2."""
-    opens, closes = slices.before(local.first), slices.before(local.end)
-    so_far = np.concatenate([[0], np.cumsum(in_slice)])
-    every, significant_slices = closes - opens, so_far[closes] - so_far[opens]
-    here, life = local.p <= alpha, subject[local.owner]
+    so_far, sizes = np.concatenate([[0], np.cumsum(in_slice)]), np.zeros(4, np.int64)
+    for local in parts:
+        opens, closes = slices.before(local.first), slices.before(local.end)
+        every, timely = closes - opens, so_far[closes] - so_far[opens]
+        here, life = local.p <= alpha, subject[local.owner]
+        sizes += [members.sum() for members in (every[here & life], timely[here], timely[life], timely[here & life])]
     p_it, p_i, p_t = (counts[family].binomial_p for family in ("local", "subjects", "slices"))
-    members = {
-        "A": (every[here & life], p_it * p_i),
-        "B": (significant_slices[here], p_it * p_t),
-        "C": (significant_slices[life], p_i * p_t),
-        "D": (significant_slices[here & life], p_it * p_i * p_it * p_t),
-    }
-    return [Count(name, counts["local"].tests, int(size.sum()), p) for name, (size, p) in members.items()]
+    products = {"A": p_it * p_i, "B": p_it * p_t, "C": p_i * p_t, "D": p_it * p_i * p_it * p_t}
+    return [
+        Count(name, counts["local"].tests, int(size), p)
+        for size, (name, p) in zip(sizes, products.items(), strict=True)
+    ]

@@ -24,13 +24,16 @@ class Timeline:
         opens, closes = slices.before(spells.first), slices.before(spells.end)
         return cls(*_group(spells.owner, spells.neighbour, opens, closes, len(slices.first)))
 
-    def q(self, labels: Labels) -> Ints:
-        parts = [labels[:, first : first + _WIDTH] for first in range(0, labels.shape[1], _WIDTH)]
-        found = [_run_through(self.starts, self.pairs, _as_bits(part), part.shape[1]) for part in parts]
-        return found[0] if len(found) == 1 else np.hstack(found)
+    def q(self, bits: NDArray[np.uint64], width: int) -> Ints:
+        return _run_through(self.starts, self.pairs, bits, width)
+
+    def sizes(self) -> Ints:
+        """The number of pairs in each slice."""
+        changes = np.diff(self.starts)
+        return np.cumsum(changes[::2] - changes[1::2])
 
 
-def _as_bits(labels: Labels) -> NDArray[np.uint64]:
+def as_bits(labels: Labels) -> NDArray[np.uint64]:
     """Four words a person, which keeps a study in the processor's cache. Bit b of byte n is labelling 32 b + n."""
     packed = np.zeros((len(labels), 32), np.uint8)
     for bit, first in enumerate(range(0, labels.shape[1], 32)):

@@ -34,7 +34,8 @@ class Chances:
         cases, sets = is_case[people].sum(), present[present > 0]
         if abs(sets.sum() - cases) < 1e-6:
             return self
-        factor = math.exp(root(lambda t: (sets / (sets + (1 - sets) * math.exp(-t))).sum() - cases, -20, 20))
+        sets, repeats = np.unique(sets, return_counts=True)
+        factor = math.exp(root(lambda t: (repeats * sets / (sets + (1 - sets) * math.exp(-t))).sum() - cases, -20, 20))
         chance = self.chance.copy()
         chance[people] *= factor / (1 + (factor - 1) * present[self.set_of[people]])
         return replace(self, chance=chance)
@@ -46,14 +47,13 @@ class Chances:
 
 @dataclass(frozen=True)
 class Adjusted:
-    circles: Circles
     chances: Chances
 
-    def largest(self, labels: Labels, at_least: Floats) -> Floats:
-        return self._search(labels, np.zeros(len(labels), np.bool_), at_least)[0]
+    def largest(self, circles: Circles, labels: Labels, at_least: Floats) -> Floats:
+        return self._search(circles, labels, np.zeros(len(labels), np.bool_), at_least)[0]
 
-    def best(self, is_case: Flags, taken: Flags) -> Window:
-        llr, where = self._search(is_case.astype(np.uint8)[:, None], taken, np.zeros(1))
+    def best(self, circles: Circles, is_case: Flags, taken: Flags) -> Window:
+        llr, where = self._search(circles, is_case.astype(np.uint8)[:, None], taken, np.zeros(1))
         return Window(float(llr[0]), int(where[0, 0]), int(where[0, 1]))
 
     def llr(self, members: Ints, is_case: Flags) -> float:
@@ -65,8 +65,8 @@ class Adjusted:
         estimate = math.exp(effect) if effect < LARGEST_LOG_ODDS else math.inf
         return OddsRatio.of(estimate, lambda t: cases * t - float(np.log1p(inside * math.expm1(t)).sum()))
 
-    def _search(self, labels: Labels, taken: Flags, at_least: Floats) -> tuple[Floats, Ints]:
-        circles, chances, largest = self.circles, self.chances, at_least.copy()
+    def _search(self, circles: Circles, labels: Labels, taken: Flags, at_least: Floats) -> tuple[Floats, Ints]:
+        chances, largest = self.chances, at_least.copy()
         tables = (_GRID.astype(np.float32), _log_terms())
         where = _search(circles.starts, circles.nearest, labels, taken, chances.chance, chances.set_of, tables, largest)
         return largest, where

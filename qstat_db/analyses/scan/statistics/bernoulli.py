@@ -13,29 +13,29 @@ from qstat_db.statistics.kernel import Flags, Floats, Ints, Labels, kernel
 
 @dataclass(frozen=True)
 class Bernoulli:
-    circles: Circles
+    people: Ints  # those present
 
-    def largest(self, labels: Labels, at_least: Floats) -> Floats:
+    def largest(self, circles: Circles, labels: Labels, at_least: Floats) -> Floats:
         """For each labelling, the largest log-likelihood ratio of any window, or `at_least` if that is larger."""
-        circles, cases = self.circles, labels[self.circles.people].sum(axis=0, dtype=np.int64)
+        cases = _cases_among(self.people, labels)
         most = _most_cases(circles.starts, circles.nearest, labels, len(circles.prior))
         return np.maximum(at_least, _largest(most, cases, len(circles.people), _x_log_x(len(labels))))
 
-    def best(self, is_case: Flags, taken: Flags) -> Window:
+    def best(self, circles: Circles, is_case: Flags, taken: Flags) -> Window:
         """The strongest window that holds nobody who is `taken`."""
-        circles, cases = self.circles, int(is_case[self.circles.people].sum())
+        cases = int(is_case[self.people].sum())
         most, where = _fullest(circles.starts, circles.nearest, is_case, taken, len(circles.prior))
         llr, size = _strongest(most, cases, len(circles.people), _x_log_x(len(is_case)))
         return Window(llr, int(where[size - 1]) if size else 0, size)
 
     def llr(self, members: Ints, is_case: Flags) -> float:
-        inside, cases = int(is_case[members].sum()), int(is_case[self.circles.people].sum())
-        return _llr(inside, len(members), cases, len(self.circles.people), _x_log_x(len(is_case)))
+        inside, cases = int(is_case[members].sum()), int(is_case[self.people].sum())
+        return _llr(inside, len(members), cases, len(self.people), _x_log_x(len(is_case)))
 
     def odds_ratio(self, members: Ints, is_case: Flags) -> OddsRatio:
         """Inside against outside."""
-        inside, cases = int(is_case[members].sum()), int(is_case[self.circles.people].sum())
-        size, rest = len(members), len(self.circles.people) - len(members)
+        inside, cases = int(is_case[members].sum()), int(is_case[self.people].sum())
+        size, rest = len(members), len(self.people) - len(members)
 
         def profile(effect: float) -> float:
             def surplus(base: float) -> float:
@@ -65,6 +65,16 @@ def _llr(inside: int, size: int, cases: int, people: int, f: Floats) -> float:
 
 
 @kernel
+def _cases_among(people: Ints, labels: Labels) -> Ints:
+    cases = np.zeros(labels.shape[1], np.int32)
+    for person in people:
+        is_case = labels[person]
+        for p in range(len(cases)):
+            cases[p] += is_case[p]
+    return cases
+
+
+@kernel
 def _most_cases(starts: Ints, nearest: Ints, labels: Labels, sizes: int) -> Ints:
     """Sizes by labellings. The ratio rises with the count, so only the largest of each size needs a logarithm."""
     width = labels.shape[1]
@@ -87,7 +97,7 @@ def _most_cases(starts: Ints, nearest: Ints, labels: Labels, sizes: int) -> Ints
 def _largest(most: Ints, cases: Ints, people: int, f: Floats) -> Floats:
     largest = np.zeros(len(cases))
     for n in range(len(most)):
-        for p in range(len(cases)):
+        for p in range(len(cases) if most[n].any() else 0):
             largest[p] = max(largest[p], _llr(most[n, p] + 0, n + 1, cases[p], people, f))
     return largest
 

@@ -4,12 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
+from qstat_db.analyses.scan.statistics.nearest import Finder, along_a_curve
 from qstat_db.statistics.geometry import rounding_error
-from qstat_db.statistics.kernel import Flags, Floats, Ints, kernel
+from qstat_db.statistics.kernel import Floats, Ints
 
-_ENTRIES_AT_ONCE = 500_000
 _RUNGS = 20
 _CENTRES_IN_A_WINDOW = 16  # and half as many where windows reach beyond _LARGE people
 _LARGE = 1000
@@ -43,7 +42,7 @@ class Sizes:
         """Centres by their number along the curve, with the sizes that they try."""
         number, widest = np.arange(centres), self.strides.max(initial=1)
         own = np.minimum(np.where(number, number & -number, widest), widest)
-        for stride in np.unique(own):
+        for stride in np.flatnonzero(np.bincount(own)):
             if (self.strides <= stride).any():
                 yield number[own == stride], self.ladder[self.strides <= stride]
 
@@ -79,74 +78,20 @@ class Circles:
     def of(cls, stays: Ints, owner: Ints, position: Floats, sizes: Sizes) -> "Circles":
         """Someone with several of the `stays` counts at the nearest."""
         owners, points = owner[stays], position[stays]
-        points = points[:, : 2 + bool(np.ptp(points[:, 2]))]
-        distinct = np.unique(points, axis=0, return_index=True)[1]
+        order = np.lexsort(points.T[::-1])
+        distinct = order[np.append(True, np.diff(points[order], axis=0).any(axis=1))]
         if sizes.strides.max(initial=1) > 1:
-            distinct = distinct[_along_a_curve(points[distinct])]
-        tree, tie, kind = KDTree(points), rounding_error(points), np.int16 if owner.max() < 2**15 else np.int32
-        centres, rows, lengths = [distinct[:0]], [np.zeros(0, kind)], [[0]]
-        for numbers, ladder in sizes.groups(len(distinct)):
-            nearest = np.empty((len(numbers), ladder[-1]), kind)
-            for found, apart, who in _by_distance(tree, points[distinct[numbers]], owners, ladder[-1] + 1):
-                nearest[found] = _marked(apart, who, ladder, sizes.ladder[0], tie)
-            centres.append(distinct[numbers])
-            rows.append(nearest.ravel())
-            lengths.append([ladder[-1]] * len(numbers))
-        starts = np.cumsum(np.concatenate(lengths))
-        return cls(
-            stays, np.unique(owners), np.concatenate(centres), starts, np.concatenate(rows), sizes.prior(len(distinct))
-        )
+            distinct = distinct[along_a_curve(points[distinct])]
+        groups = list(sizes.groups(len(distinct)))
+        centres = np.concatenate([distinct[:0], *(distinct[numbers] for numbers, _ in groups)])
+        starts = np.cumsum(np.concatenate([[0], *(np.full(len(numbers), ladder[-1]) for numbers, ladder in groups)]))
+        nearest = np.empty(starts[-1], np.int16 if owner[-1] < 2**15 else np.int32)
+        finder, done = Finder.of(points, owners), 0
+        for numbers, ladder in groups:
+            rows = nearest[starts[done] : starts[done := done + len(numbers)]].reshape(len(numbers), -1)
+            finder.fill(rows, distinct[numbers], ladder, sizes.ladder[0], rounding_error(points))
+        return cls(stays, np.flatnonzero(np.bincount(owners)), centres, starts, nearest, sizes.prior(len(distinct)))
 
     def members(self, window: Window) -> Ints:
         entries = self.nearest[self.starts[window.centre] :][: window.size]
         return np.where(entries < 0, ~entries, entries)
-
-
-def _along_a_curve(points: Floats) -> Ints:
-    """Morton's order, on the ranks of the two widest coordinates. It looks at no label."""
-    ranks = points[:, np.argsort(-np.ptp(points, axis=0), kind="stable")[:2]].argsort(0, kind="stable").argsort(0)
-    bits = range(len(points).bit_length())
-    return np.argsort(sum(((ranks[:, axis] >> bit) & 1) << (2 * bit + axis) for bit in bits for axis in (0, 1)))
-
-
-def _by_distance(tree: KDTree, centres: Floats, owners: Ints, count: int) -> Iterator[tuple[Ints, Floats, Ints]]:
-    """Rows of centres, and the distances and numbers of their `count` nearest people."""
-    todo, fetch = np.arange(len(centres)), int(count * len(owners) / len(np.unique(owners)))
-    while len(todo):
-        fetch, short = min(fetch, len(owners)), []
-        for rows in np.array_split(todo, len(todo) * fetch // _ENTRIES_AT_ONCE + 1):
-            apart, stay = tree.query(centres[rows], fetch)
-            who = owners[stay]
-            enough = _keep_first_stays(apart, who, count, int(owners.max()) + 1)
-            yield rows[enough], apart[enough, :count], who[enough, :count]
-            short.append(rows[~enough])
-        todo, fetch = np.concatenate(short), 2 * fetch
-
-
-@kernel
-def _keep_first_stays(apart: Floats, who: Ints, count: int, people: int) -> Flags:
-    enough, seen_in = np.empty(len(who), np.bool_), np.full(people, -1)
-    for row in range(len(who)):
-        kept = 0
-        for n in range(who.shape[1]):
-            if seen_in[who[row, n]] != row:
-                seen_in[who[row, n]] = row
-                apart[row, kept], who[row, kept] = apart[row, n], who[row, n]
-                kept += 1
-        enough[row] = kept >= count
-    return enough
-
-
-@kernel
-def _marked(apart: Floats, who: Ints, ladder: Ints, smallest: int, tie: float) -> Ints:
-    """For each size on the ladder, a window ends at the largest size up to it that splits no tie."""
-    entries = ~who[:, :-1]
-    for row in range(len(who)):
-        below = smallest - 1
-        for rung in ladder:
-            for size in range(rung, below, -1):
-                if apart[row, size] > apart[row, size - 1] + tie:
-                    entries[row, size - 1] = who[row, size - 1]
-                    break
-            below = rung
-    return entries

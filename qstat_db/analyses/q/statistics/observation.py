@@ -1,0 +1,146 @@
+"""The study's own labels, and how permutations compare with them. One pass over the pieces serves several blocks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qstat_db.analyses.q.statistics import set_sizes, sets
+from qstat_db.analyses.q.statistics.neighbourhood import Labelling, Measures, Neighbourhood, Sums, add_to
+from qstat_db.analyses.q.statistics.pieces import Piece
+from qstat_db.progress import Progress
+from qstat_db.statistics.families import Family, Scale
+from qstat_db.statistics.kernel import Flags, Floats, Numbers
+from qstat_db.statistics.nulls import Draw, is_equal_risk
+from qstat_db.statistics.permutations import Purpose, Tally, stream
+
+# The first permutations also give the calibrated counts and the null band.
+REFERENCE = 999
+_ROWS_IN_CACHE = 100
+
+
+@dataclass(frozen=True)
+class Compared:
+    """Some rows of a family against some permutations. `bounds` and `passing` are from the reference ones alone."""
+
+    as_extreme: Numbers
+    total: Floats
+    largest: Floats
+    bounds: Floats | None = None  # of the middle 95%
+    passing: Flags | None = None  # singly, as rows by the observed labelling and the permutations
+
+    @classmethod
+    def of(cls, own: Family, drawn: Sequence[Family], scale: Scale, alpha: float | None) -> "Compared":
+        as_extreme = np.sum([(family.values >= own.values).sum(axis=1) for family in drawn], axis=0)
+        total = np.sum([family.values.sum(axis=1, dtype=np.float64) for family in drawn], axis=0)
+        largest = np.concatenate([scale.largest(family) for family in drawn])
+        if alpha is None:
+            return cls(as_extreme, total, largest)
+        # Observed and permuted labellings are judged against one pool, which makes their counts exchangeable.
+        critical, *bounds = _quantiles([own, *drawn], alpha)
+        passing = np.hstack([family.above(critical.astype(own.values.dtype)) for family in (own, *drawn)])
+        return cls(as_extreme, total, largest, np.array(bounds), passing[:, : 1 + REFERENCE])
+
+
+@dataclass(frozen=True)
+class Observation:
+    """For the study's own labels, the published value that a tested value v stands for is `zero + v * step`."""
+
+    near: Neighbourhood
+    is_case: Flags
+    measures: Measures
+    units: dict[str, tuple[Floats, Floats]]
+
+    @classmethod
+    def of(cls, near: Neighbourhood, is_case: Flags, seed: int, show: Progress) -> "Observation":
+        labels = is_case.astype(np.uint8).reshape(-1, 1)
+        own = near.labelling(Draw.of(labels, near.null, stream(seed, Purpose.OBSERVED)))
+        measures, sums = near.joined(own, near.people.each(lambda piece: near.of_piece(piece, own), show, "observing"))
+        moments = near.moments(own, sums)
+        if near.centring and own.cases is not None:
+            moments["subjects"] = near.centring.of_subjects(own.cases, slice(0, len(is_case)))
+        units = {
+            name: (found.mean[:, 0], np.sqrt((found.variance + 1) / (near.usual[name].variance + 1))[:, 0])
+            for name, found in moments.items()
+        }
+        return cls(near, is_case, measures, units)
+
+    def published(self, name: str, tested: Floats) -> Floats:
+        zero, step = self.units.get(name, (0.0, 1.0))
+        return np.maximum(zero + tested * step, 0)
+
+    def expected(self, name: str, null_mean: Floats) -> Floats:
+        centring = self.near.centring
+        is_exact = centring and is_equal_risk(self.near.null) and centring.counts_everyone
+        return self.published(name, 0 * null_mean if is_exact else null_mean)
+
+    def tally(self, draws: Sequence[Draw], alpha: float | None, show: Progress) -> Tally:
+        """With an `alpha`, these are the first draws, and serve as the reference."""
+        near, labellings = self.near, [self.near.labelling(draw) for draw in draws]
+        sample = None if alpha is None else set_sizes.Sample.of(near, self.is_case, draws, REFERENCE, alpha)
+        sums: list[Sums] = [{} for _ in draws]
+        counts: Sums = {}
+        subjects, local = [], []
+        for own_sums, compared, own_counts, own_local in near.people.each(
+            lambda piece: self._of_piece(piece, labellings, sample), show, "permutations"
+        ):
+            for total, part in zip((*sums, counts), (*own_sums, own_counts), strict=True):
+                add_to(total, part)
+            subjects.append(compared)
+            local.append(own_local)
+        measures = [near.of_all(*both) for both in zip(labellings, sums, strict=True)]
+        tally = Tally(draws={name: np.concatenate([getattr(own, name) for own in measures]) for name in ("q", "q_f")})
+        _record(tally, "subjects", subjects)
+        for name in ("foci", "slices"):
+            drawn = [own.families[name] for own in measures]
+            found = Compared.of(self.measures.families[name], drawn, near.scales[name], alpha)
+            _record(tally, name, [found])
+            if found.passing is not None:
+                tally.sums[f"{name} passed"] = found.passing.sum(axis=0)
+        if sample is not None and found.passing is not None:
+            tally.sums["subjects passed"] = counts["passed"]
+            tally.sums["sets"] = sample.shares(counts["sets"], found.passing)
+        if not is_equal_risk(near.null):
+            tally.sums["local"] = np.concatenate(local)
+            tally.sums["focus_local"] = self._as_extreme(near.foci, draws, held=False)
+            tally.draws["local sizes"] = np.array([[len(own)] for own in local])
+        return tally
+
+    def _of_piece(
+        self, piece: Piece, labellings: list[Labelling], sample: set_sizes.Sample | None
+    ) -> tuple[list[Sums], Compared, Sums, Numbers]:
+        near, owners = self.near, piece.owners
+        _, drawn, sums = zip(*(near.of_piece(piece, labelling) for labelling in labellings), strict=True)
+        own, scale = self.measures.families["subjects"].rows(owners), near.scales["subjects"].rows(owners)
+        found, counts = Compared.of(own, drawn, scale, sample.alpha if sample else None), {}
+        if sample and found.passing is not None:
+            counts = {"passed": found.passing.sum(axis=0), "sets": sample.counts(piece, found.passing)}
+        draws = [] if is_equal_risk(near.null) else [labelling.draw for labelling in labellings]
+        local = self._as_extreme(piece, draws, held=True) if draws else np.zeros(0)
+        return list(sums), Compared(found.as_extreme, found.total, found.largest, found.bounds), counts, local
+
+    def _as_extreme(self, piece: Piece, draws: Sequence[Draw], *, held: bool) -> Numbers:
+        segments = piece.segments(self.is_case if held else np.ones(piece.owners.stop, np.bool_), self.is_case)
+        counts = [segments.as_extreme(draw, self.near.null.strata, owner_is_case=held) for draw in draws]
+        total: Numbers = np.array(counts).sum(axis=0).astype(np.int32)
+        return total
+
+
+def _record(tally: Tally, name: str, parts: list[Compared]) -> None:
+    tally.sums[name] = np.concatenate([part.as_extreme for part in parts])
+    tally.sums[f"{name} total"] = np.concatenate([part.total for part in parts])
+    tally.draws[f"{name} largest"] = np.max([part.largest for part in parts], axis=0)
+    if bounds := [part.bounds for part in parts if part.bounds is not None]:
+        tally.sums[f"{name} bounds"] = np.hstack(bounds)
+
+
+def _quantiles(families: list[Family], alpha: float) -> Floats:
+    """Of each row of the observed and the reference labellings: the critical value, and the middle 95%."""
+    size = min(sum(family.values.shape[1] for family in families), 1 + REFERENCE)
+    tail, found = int(0.025 * size), np.empty((3, len(families[0].values)))
+    for first in range(0, found.shape[1], _ROWS_IN_CACHE):
+        rows = slice(first, first + _ROWS_IN_CACHE)
+        pool = np.hstack([family.values[rows] for family in families])[:, :size]
+        pool.sort(axis=1)
+        found[:, rows] = sets.critical_values(pool, sets.allowed(alpha, size)), pool[:, tail], pool[:, -1 - tail]
+    return found

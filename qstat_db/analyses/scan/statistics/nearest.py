@@ -1,0 +1,159 @@
+"""Each centre's nearest people, in order. Windows hold thousands, where a k-d tree's heap would take most of a scan.
+
+The points lie along a space-filling curve, in leaves under a tree of boxes. A centre gathers those within a radius,
+guessed from the last centre's, and sorts them by counting: in the plane, squared distances are spread about evenly.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from qstat_db.statistics.kernel import Floats, Ints, kernel
+
+_LEAF = 32
+_BY_INSERTION = 48
+
+
+def along_a_curve(points: Floats) -> Ints:
+    """Morton's order, on the ranks of the two widest coordinates. It looks at no label."""
+    keys = np.zeros(len(points), np.int64)
+    for axis, coordinate in enumerate(np.argsort(-np.ptp(points, axis=0), kind="stable")[:2]):
+        _interleave(keys, np.argsort(points[:, coordinate], kind="stable"), axis)
+    return np.argsort(keys)
+
+
+@kernel
+def _interleave(keys: Ints, order: Ints, axis: int) -> None:
+    for rank, point in enumerate(order):
+        for bit in range(31):
+            keys[point] |= (rank >> bit & 1) << 2 * bit + axis
+
+
+@dataclass(frozen=True)
+class Finder:
+    """Node n of `boxes` has the children 2n and 2n + 1, and the leaves are the second half."""
+
+    points: Floats  # axes by points
+    owners: Ints
+    boxes: Floats
+    place_on_curve: Ints
+
+    @classmethod
+    def of(cls, points: Floats, owners: Ints) -> "Finder":
+        order = along_a_curve(points)
+        ordered, firsts = points[order], np.arange(0, len(order), _LEAF)
+        leaves = 1 << (len(firsts) - 1).bit_length()
+        boxes = np.tile([np.inf, -np.inf], (2 * leaves, 3, 1))
+        boxes[leaves : leaves + len(firsts), :, 0] = np.minimum.reduceat(ordered, firsts)
+        boxes[leaves : leaves + len(firsts), :, 1] = np.maximum.reduceat(ordered, firsts)
+        while leaves := leaves // 2:
+            below = boxes[2 * leaves : 4 * leaves].reshape(leaves, 2, 3, 2)
+            boxes[leaves : 2 * leaves] = np.stack([below[..., 0].min(axis=1), below[..., 1].max(axis=1)], axis=-1)
+        return cls(np.ascontiguousarray(ordered.T), owners[order], boxes, np.argsort(order))
+
+    def fill(self, rows: Ints, centres: Ints, ladder: Ints, smallest: int, tie: float) -> None:
+        """Write each centre's entries, as `Circles` has them, to its row. There must be more people than that."""
+        on_curve = self.place_on_curve[centres]
+        tree = (self.points, self.owners, self.boxes)
+        _fill(rows, np.argsort(on_curve), on_curve, tree, int(self.owners.max()) + 1, ladder, smallest, tie)
+
+
+@kernel
+def _gather(points: Floats, boxes: Floats, centre: int, reach: float, squares: Floats, found: Ints) -> int:
+    """The points whose squared distance is at most `reach`."""
+    x, y, z, leaves, count = points[0, centre], points[1, centre], points[2, centre], len(boxes) // 2, 0
+    node = 1
+    while node:
+        dx = max(boxes[node, 0, 0] - x, x - boxes[node, 0, 1], 0.0)
+        dy = max(boxes[node, 1, 0] - y, y - boxes[node, 1, 1], 0.0)
+        dz = max(boxes[node, 2, 0] - z, z - boxes[node, 2, 1], 0.0)
+        if dx * dx + dy * dy + dz * dz <= reach:
+            if node < leaves:
+                node *= 2
+                continue
+            for n in range((node - leaves) * _LEAF, min((node - leaves + 1) * _LEAF, points.shape[1])):
+                at = np.uint64(n)
+                square = (points[0, at] - x) ** 2 + (points[1, at] - y) ** 2 + (points[2, at] - z) ** 2
+                squares[np.uint64(count)], found[np.uint64(count)] = square, n
+                count += square <= reach
+        while node & 1:
+            node >>= 1
+        node += node > 0
+    return count
+
+
+@kernel
+def _sort(squares: Floats, found: Ints, count: int, wanted: int, into: tuple[Floats, Ints, Ints]) -> int:
+    """Put at least the `wanted` nearest in order, and say how many are."""
+    ordered, which, ends = into
+    scale, done = (count - 1) / max(squares[:count].max(), 1e-280), 0
+    ends[: count + 1] = 0
+    for n in range(count):
+        ends[np.uint64(squares[n] * scale) + np.uint64(1)] += 1
+    for bucket in range(count):
+        ends[bucket + 1] += ends[bucket]
+    for n in range(count):
+        own = np.uint64(squares[n] * scale)
+        at = np.uint64(ends[own])
+        ordered[at], which[at] = squares[n], found[n]
+        ends[own] += 1
+    for bucket in range(count):
+        if ends[bucket] - done > _BY_INSERTION:
+            order = done + np.argsort(ordered[done : ends[bucket]], kind="mergesort")
+            ordered[done : ends[bucket]], which[done : ends[bucket]] = ordered[order], which[order]
+        done = ends[bucket]
+        if done >= wanted:
+            break
+    for n in range(1, done):
+        square, point, at = ordered[n], which[n], np.uint64(n)
+        while at and ordered[at - np.uint64(1)] > square:
+            ordered[at], which[at] = ordered[at - np.uint64(1)], which[at - np.uint64(1)]
+            at -= np.uint64(1)
+        ordered[at], which[at] = square, point
+    return done
+
+
+@kernel
+def _fill(
+    rows: Ints,
+    turns: Ints,
+    centres: Ints,
+    tree: tuple[Floats, Ints, Floats],
+    people: int,
+    ladder: Ints,
+    smallest: int,
+    tie: float,
+) -> None:
+    (points, owners, boxes), size, seen_in = tree, rows.shape[1], np.full(people, -1, np.int32)
+    stays = len(owners) + 1
+    squares, found, who = np.empty(stays), np.empty(stays, np.int32), np.empty(size + 1, np.int32)
+    ordered, which, ends = np.empty(stays), np.empty(stays, np.int32), np.empty(stays + 1, np.int32)
+    widest = ((boxes[1, :, 1] - boxes[1, :, 0]) ** 2).sum()
+    reach, attempt = widest * size / stays / 100, 0
+    for row in turns:
+        kept, wanted = 0, size + 1
+        while kept <= size:
+            count = _gather(points, boxes, centres[row], reach, squares, found)
+            if count < wanted and count < stays - 1:
+                reach = max(reach * min(1.3 * wanted / count, 4), widest * 1e-12)
+                continue
+            kept, attempt = 0, attempt + 1
+            for n in range(_sort(squares, found, count, wanted, (ordered, which, ends))):
+                person = owners[np.uint32(which[n])]
+                if (
+                    seen_in[np.uint32(person)] != attempt and kept <= size
+                ):  # someone with several stays counts at the nearest
+                    seen_in[np.uint32(person)], who[kept], ordered[kept] = attempt, person, ordered[n]
+                    kept += 1
+            wanted += 2 * (size + 1 - kept)
+        reach = 1.25 * ordered[size]
+        entries, below = rows[row], smallest - 1
+        for n in range(size):
+            entries[n] = ~who[n]
+        for rung in ladder:  # a window ends at the largest size up to each rung that splits no tie
+            for end in range(rung, below, -1):
+                if math.sqrt(ordered[end]) > math.sqrt(ordered[end - 1]) + tie:
+                    entries[end - 1] = who[end - 1]
+                    break
+            below = rung

@@ -1,0 +1,33 @@
+"""No kernel from before an update may run."""
+
+import os
+import subprocess
+import sys
+
+IMPORT = "from qstat_db.statistics.kernel import kernel\n"
+FILES = {
+    "constants": "STEP = 1\n",
+    "inner": IMPORT + "from constants import STEP\n@kernel\ndef inner():\n    return 10 + STEP\n",
+    "middle": IMPORT + "from inner import inner\n@kernel\ndef middle():\n    return inner()\n",
+    "outer": IMPORT + "from middle import middle\n@kernel\ndef outer():\n    return middle()\n",
+}
+ASK = "from outer import outer; print(outer(), len(outer.stats.cache_hits))"
+
+
+def answer(folder, changed=None, **environment):
+    for name, text in (changed or {}).items():
+        (folder / f"{name}.py").write_text(text)
+    environment = os.environ | {"PYTHONPATH": str(folder), "PYTHONDONTWRITEBYTECODE": "1"} | environment
+    return subprocess.check_output([sys.executable, "-c", ASK], env=environment, text=True).split()
+
+
+def test_a_change_to_a_called_kernel_or_a_constant_reaches_every_caller(tmp_path):
+    assert answer(tmp_path, FILES) == ["11", "0"]
+    assert answer(tmp_path) == ["11", "1"]
+    assert answer(tmp_path, {"inner": FILES["inner"].replace("10", "20")}) == ["21", "0"]
+    assert answer(tmp_path, {"constants": "STEP = 2\n"}) == ["22", "0"]
+
+
+def test_kernels_run_where_nothing_can_be_written(tmp_path):
+    (tmp_path / "__pycache__").touch()  # a file in the folder's place stops root too
+    assert answer(tmp_path, FILES, HOME="/dev/null", XDG_CACHE_HOME="/dev/null/cache") == ["11", "0"]
