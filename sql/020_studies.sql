@@ -17,6 +17,24 @@ begin
 end $$;
 comment on function qstat_data.refuse_change is 'Keeps revisions immutable, but for erasing a person.';
 
+create or replace function qstat_data.refuse_overlaps() returns trigger
+language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+begin
+    if (
+        select bool_or(period && earlier) from (
+            select period, lag(period) over (partition by revision_id, subject_no order by lower(period)) as earlier
+            from qstat_data.residence where revision_id = any(array(select distinct revision_id from added))
+        ) as ordered
+    ) then
+        raise exclusion_violation using message = 'The rows break the exclusion constraint of one place at a time';
+    end if;
+    return null;
+end $$;
+comment on function qstat_data.refuse_overlaps is 'An exclusion constraint for residences, at the cost of one sort.';
+
+create or replace trigger one_place_at_a_time after insert on qstat_data.residence referencing new table as added
+execute function qstat_data.refuse_overlaps();
+
 create or replace function qstat_data.delete_parts() returns trigger
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 declare

@@ -4,7 +4,8 @@
 -- homes of open studies, which every analyst may see, lie in a table of their own that needs no barrier.
 
 create or replace function qstat_data.index_homes(id int) returns void
-language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
+language plpgsql security definer set search_path = pg_catalog, pg_temp
+set enable_nestloop = off as $$  -- the planner takes a revision that it has not analysed yet to be tiny
 declare
     own qstat_data.study;
     latest qstat_data.revision;
@@ -17,8 +18,7 @@ begin
     execute format(
         'insert into qstat_data.%I '
         'select revision_id, $2, place_no, subject_no, period, is_case, $3, subject_id, geom '
-        'from qstat_data.residence join qstat_data.subject using (revision_id, subject_no) where revision_id = $1 '
-        'order by geom',
+        'from qstat_data.residence join qstat_data.subject using (revision_id, subject_no) where revision_id = $1',
         case when own.private then 'private_home' else 'open_home' end
     ) using latest.revision_id, latest.revision, own.name;
 end $$;

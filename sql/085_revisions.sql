@@ -135,7 +135,6 @@ begin
     from pg_temp.typed_place join pg_temp.owner using (id)
     where source = 'foci' and is_focus;
 
-    -- In order of ID the subject numbers come shuffled, which fills the exclusion index best.
     insert into qstat_data.residence (place_no, subject_no, period, geom)
     select
         row_number() over (order by id, first_day) - 1, owner_no,

@@ -22,6 +22,8 @@ def upgrade() -> None:
     op.execute("create index q_local_pack_run on qstat_data.q_local_pack (run_id)")
     op.execute("alter table qstat_data.neighbour_set add digest text, add horizon int")
     op.execute("alter table qstat_data.study add steps_per_unit float8")
+    # Checking it row by row was half of a load. A trigger now checks each statement's rows at once.
+    op.execute("alter table qstat_data.residence drop constraint residence_one_place_at_a_time")
     op.execute("create index residence_subject on qstat_data.residence (revision_id, subject_no)")
     for name in ("open_home", "private_home"):
         op.create_table(

@@ -71,9 +71,7 @@ def test_a_guest_attaches_odd_names_and_every_run_takes_a_snapshot(owner, guest)
 
 def test_columns_and_ranges_give_the_same_study(guest):
     guest.attach("live", **HOMES)
-    assert "1 row without coordinates left out" in " ".join(
-        guest.attach("live", **PEOPLE, residences='"Reg""istry".flat', srid=4326, inclusive_end=True).warnings
-    )
+    assert not guest.attach("live", **PEOPLE, residences='"Reg""istry".flat', srid=4326, inclusive_end=True).is_new
 
 
 def test_faults_in_a_table_name_the_id_and_fail_the_run(owner, guest):
@@ -85,7 +83,10 @@ def test_faults_in_a_table_name_the_id_and_fail_the_run(owner, guest):
         ('"Reg""istry".homes', None, "during", 36), ('"Reg""istry".homes', None, "place", 36),
     ]  # fmt: skip
     assert guest.runs("live")[0].status == "failed"
-    assert not guest.attach("live", **HOMES, missing_places="drop").is_new
+    guest.attach("live", **HOMES, missing_places="drop")
+    (revision,) = guest.sql("select description, warnings from revision where revision = 2")  # so that runs can tell
+    assert revision["description"] == guest.sql("select description from revision where revision = 1")[0]["description"]
+    assert "1 row without coordinates left out" in " ".join(revision["warnings"])
 
 
 def test_tables_are_read_as_they_stood_at_one_moment(owner, guest, empty_url):
