@@ -51,18 +51,6 @@ def events(folder: Path) -> None:
     table(["100,000 events", "seconds", "MB"], [["Knox, DP and Jacquez together, first run", run.seconds, run.memory]])
 
 
-def scan(folder: Path) -> None:
-    timed("simulate", "danish", *DANISH)
-    one = [timed("run", "scan", "danish", "--at", "1987-07-01").output["seconds"] for _ in range(4)][1:]
-    computing = statistics.median(seconds["permutations"] + seconds["p-values"] for seconds in one)
-    whole = timed("run", "scan", "danish")
-    rows = [
-        ["one date, once its windows are read", computing, ""],
-        ["33 dates, whole command", whole.seconds, whole.memory],
-    ]
-    table(["Danish size", "seconds", "MB"], rows)
-
-
 def areas(folder: Path) -> None:
     timed("load", "ny8", "--areas", Path(os.environ["QSTAT_REFERENCE"]) / "areas" / "ny8.csv")
     job = ("run", "model-scan", "ny8", "--size-by", "population")
@@ -110,4 +98,4 @@ def counts(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    main({section.__name__: section for section in (vesta, events, scan, counts, areas, workers)})
+    main({section.__name__: section for section in (vesta, events, counts, areas, workers)})

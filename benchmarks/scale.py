@@ -32,6 +32,10 @@ def rows(people: int, folder: Path) -> Iterator[list[object]]:
     yield row("load", "load", "all", *(f"--{part}={files / part}.csv" for part in ("details", "histories", "focus")))
     yield row("scan --method average", "run", "scan", "all", "--method", "average", "--seed", 1)
     yield row("scan", "run", "scan", "all", "--seed", 1)
+    if people < 10_000:
+        yield row(
+            "scan --max-share 0.5 --windows thinned", "run", "scan", "all", "--max-share", 0.5, "--windows", "thinned"
+        )
     before = database.sql(_STORED)[0]["mb"]
     yield row("q", "run", "q", "all", "--seed", 1)
     yield ["stored for that run", "", f"{database.sql(_STORED)[0]['mb'] - before:.1f}", ""]

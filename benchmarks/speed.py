@@ -5,9 +5,9 @@ from pathlib import Path
 
 import qstat_db
 from benchmarks.baseline import per_slice_seconds
-from benchmarks.harness import DANISH, Timing, main, median, repeated, table, timed
+from benchmarks.harness import DANISH, Timing, main, median, repeated, seconds_of, table, timed
 
-STAGES = ("reading", "neighbours", "permutations", "p-values", "writing")
+STAGES = ("reading", "neighbours", "observing", "permutations", "p-values", "writing")
 _RUN = ("run", "q", "--seed", 1)
 
 
@@ -33,16 +33,19 @@ def danish(folder: Path) -> None:
     # In turns, since a shared machine's speed drifts by the minute.
     rounds = [
         (per_slice_seconds(folder / "danish" / "histories.csv"), _first_run("danish", 1), timed(*_RUN, "danish"))
-        for _ in range(5)
+        for _ in range(3)
     ]
     baselines, first, reused = zip(*rounds, strict=True)
     baseline, runs = statistics.median(baselines), {"first run": median(first), "neighbours reused": median(reused)}
-    rows: list[list[object]] = [["per-slice baseline, one core", *[""] * 6, f"{baseline:,.0f}", 1, ""]]
+    database = qstat_db.connect()
+    warm = statistics.median([seconds_of(lambda: database.run("q", "danish", seed=1)) for _ in range(6)][1:])
+    rows: list[list[object]] = [["per-slice baseline, one core", *[""] * (1 + len(STAGES)), f"{baseline:,.0f}", 1, ""]]
     for name, run in runs.items():
         stages = [run.output["seconds"].get(stage, 0.0) for stage in STAGES]
         rows.append(
             [name, run.seconds - sum(stages), *stages, run.seconds, f"{baseline / run.seconds:.0f}", run.memory]
         )
+    rows.append(["the same, in a warm process", *[""] * (1 + len(STAGES)), warm, f"{baseline / warm:.0f}", ""])
     table(["seconds", "start-up", *STAGES, "whole command", "times the baseline's speed", "MB"], rows)
 
 
@@ -52,13 +55,11 @@ def shapes(folder: Path) -> None:
         "Danish size": DANISH,
         "half of the addresses on shared points": (*DANISH, "--shared-share", 0.5),
         "longitude and latitude": (*DANISH, "--degrees"),
-        "ten times the people": ("--people", 65_940),
-        "ten times, half on shared points": ("--people", 65_940, "--shared-share", 0.5),
     }
     runs = {}
     for name, options in studies.items():
         timed("simulate", name, *options)
-        runs[name] = _first_run(name, times=1 if "ten" in name else 3)
+        runs[name] = _first_run(name)
     first = runs["Danish size"].seconds
     table(
         ["first run", "seconds", "ratio", "MB"], ([n, r.seconds, r.seconds / first, r.memory] for n, r in runs.items())
@@ -82,7 +83,6 @@ def nulls(folder: Path) -> None:
 def sampler(folder: Path) -> None:
     import numpy as np
 
-    from benchmarks.harness import seconds_of
     from qstat_db.statistics.nulls import Strata, Uniform
     from qstat_db.statistics.weighted import ConditionalBernoulli
 
@@ -99,15 +99,5 @@ def sampler(folder: Path) -> None:
     )
 
 
-def load(folder: Path) -> None:
-    rows = []
-    for people in (6594, 65_940):
-        timed("simulate", "--output", folder / str(people), "--people", people)
-        files = [f"--{part}={folder / str(people) / part}.csv" for part in ("details", "histories", "focus")]
-        run = median(timed("load", f"study {people} {n}", *files) for n in range(3))
-        rows.append([f"{run.output['description']['residences']:,}", run.seconds, run.memory])
-    table(["addresses loaded", "seconds", "MB"], rows)
-
-
 if __name__ == "__main__":
-    main({section.__name__: section for section in (danish, shapes, nulls, sampler, load)})
+    main({section.__name__: section for section in (danish, shapes, nulls, sampler)})

@@ -9,6 +9,7 @@ x-qstat: &qstat
   environment:
     QSTAT_DB: postgresql://qstat_worker@db/registry
     PGPASSWORD: ${QSTAT_PASSWORD:?choose a password for the workers}
+    QSTAT_NOTIFY: ${QSTAT_NOTIFY:-}
 
 services:
   db:

@@ -8,12 +8,26 @@ from sqlalchemy.dialects import postgresql as pg
 revision = "0007"
 down_revision = "0006"
 
+# The parts of a run that is under way were cut and tallied differently, so it starts again.
+RESTART_RUNS = """
+do $$
+declare
+    run int;
+begin
+    for run in select distinct run_id from qstat_data.run_part loop
+        perform qstat_data.defer('start', jsonb_build_object('run_id', run));
+    end loop;
+    delete from qstat_data.run_part;
+end $$
+"""
+
 
 def integers(names: str) -> list[sa.Column[int]]:
     return [sa.Column(name, sa.Integer) for name in names.split()]
 
 
 def upgrade() -> None:
+    op.execute(RESTART_RUNS)
     doubles = [sa.Column(name, sa.Double) for name in ("p_value", "p_adjusted")]
     key = sa.UniqueConstraint("run_id", "k", "level_no")
     op.create_table("q_level", *integers("run_id k level_no q"), *doubles, key, schema="qstat_data")

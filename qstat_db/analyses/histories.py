@@ -12,12 +12,14 @@ from qstat_db.analyses.parameters import CaseControlParameters
 from qstat_db.database.arrays import read_columns
 from qstat_db.database.neighbours import Scope, stored_set
 from qstat_db.errors import QstatError
+from qstat_db.memory import threads_that_fit
 from qstat_db.statistics.kernel import Floats, Ints
 from qstat_db.statistics.spells import Periods, Slices, Spells, Stays, joined
 from qstat_db.studies.subjects import Subjects, require_column
 from qstat_db.threads import in_order
 
 _OWNERS_AT_ONCE = 3000
+_FOR_A_NEIGHBOUR = 150  # bytes for each of an address's k, which have about three spells
 _STAYS = f"""
 select is_focus, owner_no, place_no, first_day, end_day, x, y, z
 from qstat_data.stays({Scope.ARGUMENTS}), qstat_data.position(st_x(geom), st_y(geom), %(geographic)s)
@@ -91,6 +93,7 @@ class Histories:
 
     def spells(self, k: int, *, by_site: bool = False) -> tuple[Spells, Spells]:
         """All the neighbours of people and of foci."""
+        threads_that_fit(1, 0, _FOR_A_NEIGHBOUR * k * len(self.homes.owner), "Use a smaller k, or a shorter period.")
         read, people = self.spell_reader(k, by_site=by_site), len(self.subjects)
         runs = [slice(first, min(first + _OWNERS_AT_ONCE, people)) for first in range(0, people, _OWNERS_AT_ONCE)]
         return joined(list(in_order(read, runs or [slice(0, 0)], self.context.jobs))), read(None)

@@ -94,14 +94,15 @@ class Runner:
     def finish(self, connection: Connection, run_id: int) -> None:
         self.prepared.clear()
         with self._working_on(connection, run_id) as run:
-            if run is None:
+            parts = _parts(connection, run_id)
+            if run is None or not 0 < parts.done == parts.total:  # an upgrade may have started it again
                 return
             tracker = pipeline.Tracker(connection, run_id, silent)
             context, job = self._prepare(run, tracker)
-            with connection.transaction(), connection.cursor("parts", binary=True) as parts:
-                parts.itersize = 1
-                parts.execute("select tally from qstat_data.run_part where run_id = %s order by first_block", [run_id])
-                tally = combine(_unpacked(part.tally) for part in parts)
+            with connection.transaction(), connection.cursor("parts", binary=True) as stored:
+                stored.itersize = 1
+                stored.execute("select tally from qstat_data.run_part where run_id = %s order by first_block", [run_id])
+                tally = combine(_unpacked(part.tally) for part in stored)
             pipeline.finish(context, job, tally, tracker)
 
     def forget_ended(self, connection: Connection) -> None:

@@ -14,6 +14,7 @@ from tests.conftest import as_account, new_database
 from tests.released import record
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/public.json"))
+HALF_DONE = b"\ninsert into qstat_data.run_part select run_id, 0, 4, 'old' from qstat_data.run where status = 'queued';"
 
 
 @pytest.fixture(scope="module", params=RELEASES, ids=lambda folder: folder.name)
@@ -31,7 +32,7 @@ def restored(cluster, release):
     with new_database(cluster) as url:
         dump = lzma.decompress((release / "database.sql.xz").read_bytes())
         psql = [find_binaries() / "psql", url, "-Xq", "-v", "ON_ERROR_STOP=1"]
-        subprocess.run(psql, input=dump + b"\nanalyze;", check=True, capture_output=True)
+        subprocess.run(psql, input=dump + HALF_DONE + b"analyze;", check=True, capture_output=True)
         assert qstat_db.connect(url).upgrade() == "old"
         yield url
 

@@ -194,3 +194,16 @@ def test_a_national_study_stays_under_ten_megabytes(db, opened, name, tmp_path):
     query = "select count(*) from residence where study = %s and period @> date '1985-01-01'"
     people = [point for role in ("cases", "controls", "significant cases") for point in drawn(page, role)]
     assert len(people) == db.sql(query, [name])[0]["count"]
+
+
+@pytest.mark.parametrize("shape", ["st_expand(st_point(n % 6, n / 6), 0.5)", "st_point(n % 6, n / 6)"])
+def test_the_map_colours_areas_by_their_standardised_ratio(accounts, opened, tmp_path, shape):
+    owner = accounts[0]
+    owner.sql(
+        "create table rates as select n as id, 5 + n % 7 * 3 + 60 * (n = 14)::int as observed, 1 as expected, "
+        f"{shape} as geom from generate_series(0, 35) as n"
+    )
+    owner.attach("rates", areas="rates")
+    page = opened(owner.report(owner.run("count-scan", "rates", spatial=True, seed=1), output=tmp_path / "r.html"))
+    legend = page.execute_script("return [...document.querySelectorAll('#map .legendtext')].map(e => e.textContent)")
+    assert legend == ["ratio below 0.8", "ratio 0.8 to 1.25", "ratio 1.25 to 2", "ratio 2 or more", "clusters"]
