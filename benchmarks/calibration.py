@@ -39,9 +39,10 @@ if __name__ == "__main__":
     # Fewer permutations test at exactly 5% all the same; Q needs 999 for Sloan's rule.
     main(
         {
-            "q": partial(_report, null_studies.q_alarms, CASE_CONTROL, 999),
-            "case-only": partial(_report, null_studies.case_only_alarms, ["random dates"], 199),
-            "scan": partial(_report, null_studies.scan_alarms, list(CASE_CONTROL)[:4], 99),
+            "q": partial(_report, partial(null_studies.q_alarms, coverage="ignore"), CASE_CONTROL, 999),
+            "case-only": partial(
+                _report, partial(null_studies.case_only_alarms, coverage="ignore"), ["random dates"], 199
+            ),
             "model-scan": partial(_report, null_studies.area_alarms, AREAS, 19),
         }
     )

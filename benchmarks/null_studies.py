@@ -84,8 +84,10 @@ def relabelled(scenario: str, geography: int, studies: int, parameters: CaseCont
             yield replace(histories, context=seeded, subjects=replace(subjects, is_case=is_case))
 
 
-def q_alarms(scenario: str, geography: int, studies: int, permutations: int) -> Iterator[Alarms]:
-    parameters = QParameters.parse({"permutations": permutations, **_SCENARIOS[scenario][1]})
+def q_alarms(
+    scenario: str, geography: int, studies: int, permutations: int, coverage: str = "adjust"
+) -> Iterator[Alarms]:
+    parameters = QParameters.parse({"permutations": permutations, "coverage": coverage, **_SCENARIOS[scenario][1]})
     for histories in relabelled(scenario, geography, studies, parameters):
         tables = results_of(q.job_for(histories, parameters))
         (overall,), (counts,), (local,) = tables["q_global"], tables["q_set"], tables["q_local"]
@@ -111,7 +113,9 @@ def scan_alarms(scenario: str, geography: int, studies: int, permutations: int) 
         yield {"scan": float(any(cluster["p_value"] <= ALPHA for cluster in clusters))}
 
 
-def case_only_alarms(scenario: str, geography: int, studies: int, permutations: int) -> Iterator[Alarms]:
+def case_only_alarms(
+    scenario: str, geography: int, studies: int, permutations: int, coverage: str = "adjust"
+) -> Iterator[Alarms]:
     """120 cases with complete histories, whose dates of diagnosis are drawn afresh in each study."""
     revision = qstat_db.connect().simulate(
         f"{scenario} {geography}", people=120, years=20, case_share=1, seed=geography
@@ -119,7 +123,8 @@ def case_only_alarms(scenario: str, geography: int, studies: int, permutations: 
     common = {"permutations": permutations, "k": [1, 5]}
     with context_of(revision) as context:
         of_vesta = vesta.prepare(
-            context, VestaParameters.parse(common | {"induction": "1y:3y:1y", "latency": "2y:8y:2y"})
+            context,
+            VestaParameters.parse(common | {"induction": "1y:3y:1y", "latency": "2y:8y:2y", "coverage": coverage}),
         )
         parameters = InteractionParameters.parse(common | {"distance": [5e3, 2e4], "days": [60, 240]})
         events, histories = read_events(context, parameters)
