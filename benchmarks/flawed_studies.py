@@ -64,7 +64,7 @@ def smallest(tables: Tables, table: str, column: str = "p_adjusted") -> float:
 
 
 def _of_q(tables: Tables) -> dict[str, float]:
-    tests = {"Q": "q_global", "Q_t": "q_slice", "Q_i": "q_subject", "Q_fi": "q_focus", "Q_it": "q_local"}
+    tests = {"Q": "q_global", "Q_t": "q_slice", "Q_i": "q_subject", "Q_fi": "q_focus", "Q_it": "q_level"}
     p = {symbol: smallest(tables, name) for symbol, name in tests.items()}
     (counts,) = tables["q_set"]
     p |= {"Q_f": smallest(tables, "q_global", "qf_p_adjusted"), "set D": counts["p_value"][-1]}

@@ -30,6 +30,7 @@ from qstat_db.analyses.scan.parameters import ScanParameters
 from qstat_db.analyses.vesta import job as vesta
 from qstat_db.analyses.vesta.parameters import VestaParameters
 from qstat_db.database.server import Server
+from qstat_db.packing import DAY_BITS
 from qstat_db.progress import silent
 from qstat_db.simulation.study import Risks, write_files
 from qstat_db.studies.revisions import Revision
@@ -84,13 +85,24 @@ def relabelled(scenario: str, geography: int, studies: int, parameters: CaseCont
             yield replace(histories, context=seeded, subjects=replace(subjects, is_case=is_case))
 
 
+def _local_results(tables: Tables) -> dict[str, np.ndarray]:
+    """Q_it unpacked, as the view `q_local` has it."""
+    (levels,) = tables["q_level"]
+    packed = b"".join(own for rows in tables["q_local_pack"] for own in rows["entries"])
+    level, day = np.divmod(np.frombuffer(packed, np.uint8).reshape(-1, 5) @ 256 ** np.arange(4, -1, -1), 1 << DAY_BITS)
+    at = np.flatnonzero(level)
+    return {"first_day": day[at], "end_day": day[at + 1]} | {
+        p: levels[p][level[at] - 1] for p in ("p_value", "p_adjusted")
+    }
+
+
 def q_alarms(
     scenario: str, geography: int, studies: int, permutations: int, coverage: str = "adjust"
 ) -> Iterator[Alarms]:
     parameters = QParameters.parse({"permutations": permutations, "coverage": coverage, **_SCENARIOS[scenario][1]})
     for histories in relabelled(scenario, geography, studies, parameters):
         tables = results_of(q.job_for(histories, parameters))
-        (overall,), (counts,), (local,) = tables["q_global"], tables["q_set"], tables["q_local"]
+        (overall,), (counts,), local = tables["q_global"], tables["q_set"], _local_results(tables)
         alarms = {"Q": overall["p_value"][0] <= ALPHA, "Q_f": overall["qf_p_value"][0] <= ALPHA}
         families = {"Q_i": ("q_subject", "subjects"), "Q_t": ("q_slice", "slices"), "Q_fi": ("q_focus", "foci")}
         for symbol, (view, family) in families.items():

@@ -52,7 +52,8 @@ def test_flaws_that_can_be_allowed_for_raise_no_false_alarms(flaw, headings):
 @pytest.mark.slow
 def test_nor_do_they_under_a_confounder():
     found = tried(("Q", "`scan`", "`proximity`"), ADJUSTED_TESTS, confounding=9, flaw="controls-end-early")
-    assert {heading: rate for heading, (rate, _) in found.items() if rate > TOO_MANY} == {}
+    assert max(found["Q"][0], found["`scan`"][0]) <= TOO_MANY
+    assert found["`proximity`"][1] >= 0.9  # it cannot allow for unequal records, and must say so
 
 
 @pytest.mark.parametrize(
