@@ -34,10 +34,6 @@ class Spells(Stays):
 
     neighbour: Ints
 
-    def starts(self, owners: int) -> Ints:
-        """Where each owner's spells begin, and where the last end."""
-        return np.searchsorted(self.owner, np.arange(owners + 1, dtype=self.owner.dtype))
-
     def while_active(self, traces: Periods, *, owners_too: bool) -> "Spells":
         """The parts during the neighbour's exposure trace and, for people, the owner's."""
         first, end = self.first, self.end

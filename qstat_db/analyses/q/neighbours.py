@@ -18,7 +18,7 @@ from qstat_db.statistics.head_counts import Presence
 from qstat_db.statistics.kernel import Floats, Ints
 from qstat_db.statistics.spells import Periods, Spells
 
-# In bytes, as measured.
+# Estimates, in bytes.
 _FOR_A_PERSON, _FOR_A_STAY, _FOR_A_RESULT, _FOR_A_SPELL = 2500, 150, 40, 200
 
 
