@@ -16,6 +16,7 @@ import qstat_db
 from qstat_db.cli import invoke
 from qstat_db.database.embedded import Cluster
 from qstat_db.database.server import Server
+from tests.sessions import reuse_sessions
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -65,6 +66,7 @@ def cluster(tmp_path_factory):
             connection.execute("alter system set shared_preload_libraries = 'postgis-3', 'plpgsql'")
         Cluster(home).stop()
         Server.named(None).connect().close()
+        reuse_sessions(patched, Server.named(None).in_utf8)
         yield Cluster(home)
         Cluster(home).stop()
 
