@@ -12,7 +12,7 @@ class StudyKeywords(TypedDict, total=False):
     column: str | int | Iterable[str | int] | Mapping[str, str] | None
     """OURS=THEIRS, as in id=person_no or residences.id=owner. OURS= ignores a column."""
     covariate: str | int | Iterable[str | int] | Mapping[str, str] | None
-    """A further column to keep, of attached subjects or of `cases`. Others are not copied."""
+    """A further column to keep of attached subjects; or a stratum of `cases` or `events`."""
     group: str | int | Iterable[str | int] | Mapping[str, str] | None
     """A column of `cases`, such as the diagnosis, by which a run's `where` can pick cases."""
     spacing: str | None
@@ -64,6 +64,10 @@ class LoadKeywords(StudyKeywords, total=False):
     """location, date, population, covariates; or a .pop file."""
     locations: object
     """id, x, y, perhaps a name; or a .geo file."""
+    controls: object
+    """Controls by location, beside `cases`: location, controls, date; or a .ctl file."""
+    network: object
+    """Links between the locations, along which to measure: from, to, length; or SaTScan's network file."""
     date_order: str | None
     """How to read 01/02/2003. One of 'dmy', 'mdy', 'ymd'."""
     first_year: int | None
@@ -97,6 +101,10 @@ class AttachKeywords(StudyKeywords, total=False):
     """A table or view of the population by location."""
     locations: str | None
     """A table or view of those locations, as points or polygons."""
+    controls: str | None
+    """A table or view of controls, or of their counts, by location."""
+    network: str | None
+    """A table or view of links between the locations."""
     date_order: str | None
     """How to read 01/02/2003. One of 'dmy', 'mdy', 'ymd'."""
     first_year: int | None
@@ -149,8 +157,8 @@ class RunKeywords(TypedDict, total=False):
     """q, scan, proximity: sequential is the published scheme, which raises false alarms. One of 'conditional',
     'sequential'. Default: 'conditional'."""
     adjust_for: str | int | Iterable[str | int] | Mapping[str, str] | None
-    """q, scan, proximity: Covariates from which a logistic regression gives the weights. count-scan: The covariates
-    that make the strata, or none; by default all."""
+    """q, scan, proximity: Covariates from which a logistic regression gives the weights. count-scan: The columns
+    that make the strata, or none; by default the study's strata."""
     categorical: str | int | Iterable[str | int] | Mapping[str, str] | None
     """q, scan, proximity: Those of the covariates whose numbers are only codes."""
     missing_covariates: str | None
@@ -158,7 +166,8 @@ class RunKeywords(TypedDict, total=False):
     'drop'. Default: 'refuse'."""
     household: str | None
     """q, scan, proximity: The column that names each person's household, or none; by default `household`, if there
-    is one."""
+    is one. count-scan: Count a household once within the longest window. Name its column; or point, or none. By
+    default the column `household`, if there is one."""
     k: int | Iterable[int] | str | None
     """q: Nearest neighbours; repeat for several. Default: [15]. vesta: Nearest cases; repeat for several. Default:
     [1]. interaction: Jacquez: nearest neighbours. Default: [5]."""
@@ -234,8 +243,8 @@ class RunKeywords(TypedDict, total=False):
     max_radius: float | None
     """count-scan, model-scan: The largest radius: in the coordinates' unit, or metres on the sphere."""
     model: str | None
-    """count-scan: poisson needs a population or expected counts, and is the default where there are any. One of
-    'poisson', 'permutation'."""
+    """count-scan: poisson needs a population or expected counts, and bernoulli controls. The default is the first
+    that applies. One of 'poisson', 'bernoulli', 'permutation'."""
     prospective: bool | None
     """count-scan: Only windows that reach the last step: outbreaks under way."""
     step: str | None
@@ -251,6 +260,35 @@ class RunKeywords(TypedDict, total=False):
     """count-scan: Permutation model: allow for places whose cases come on certain weekdays."""
     where: str | int | Iterable[str | int] | Mapping[str, str] | None
     """count-scan: GROUP=VALUE: only these cases, of a study loaded with `group`."""
+    direction: str | None
+    """count-scan: Seek raised rates, lowered ones, or both. One of 'high', 'low', 'both'. Default: 'high'."""
+    trend: str | None
+    """count-scan: Poisson model: allow for change that the whole map shares. step gives each step its own rate,
+    fitted one steady trend, and a number is the percentage a year. Default: 'none'."""
+    adjust_place: bool | None
+    """count-scan: Poisson model: give each place its own rate, and seek only change."""
+    overdispersion: bool | None
+    """count-scan: Poisson model: allow for risks that vary a little from area to area."""
+    min_cases: int | None
+    """count-scan: The fewest cases in a raised window. Default: 2."""
+    min_duration: int | str | None
+    """count-scan: The shortest window. In days, or as in '6w', '3m' or '5y'."""
+    min_risk: float | None
+    """count-scan: The least relative risk of a raised window."""
+    max_risk: float | None
+    """count-scan: The greatest relative risk of a lowered window."""
+    overlap: str | None
+    """count-scan: What clusters may share: no place, any place but their centres, or any. One of 'none', 'centres',
+    'any'. Default: 'none'."""
+    report_share: float | None
+    """count-scan: Report only windows up to this share. Their p allows for all."""
+    report_radius: float | None
+    """count-scan: The same for a radius."""
+    ties: str | None
+    """count-scan: How places at equal distance enter a window: together, or singly as in SaTScan and, by default,
+    bernoulli. One of 'together', 'singly'."""
+    ignore_network: bool | None
+    """count-scan: Measure in straight lines, though the study has a network."""
     formula: str | None
     """model-scan: Covariates of the baseline, as in 'log(income) + C(region)'. Default: '1'."""
     family: str | None
@@ -268,16 +306,19 @@ class RunKeywords(TypedDict, total=False):
     replicates: int | None
     """power: Simulated studies of each size. Default: 200."""
     cluster_size: int | Iterable[int] | str | None
-    """power: People in a planted cluster; repeat for several."""
+    """power: People in a planted cluster, or places for count-scan; repeat for several."""
     cluster_share: float | None
     """power: The share of cases in a planted cluster. Default: 0.85."""
+    cluster_risk: float | None
+    """power: For count-scan, the relative risk in a planted cluster. Default: 2.0."""
     cluster_duration: int | str | None
-    """power: How long a planted cluster lasts: by default a day, or a year without controls. In days, or as in
-    '6w', '3m' or '5y'."""
+    """power: How long a planted cluster lasts: by default a day, a year without controls, or count-scan's longest
+    window. In days, or as in '6w', '3m' or '5y'."""
     cluster_date: date | int | str | None
     """power: Plant clusters on this date, not on random ones. A date, or as in '1985-06-30'."""
     analysis: str | None
-    """power: The analysis on trial. One of 'q', 'vesta', 'interaction', 'scan'. Default: 'q'."""
+    """power: The analysis on trial; for counts and areas, count-scan. One of 'q', 'vesta', 'interaction', 'scan',
+    'count-scan'. Default: 'q'."""
 
 
 class ScheduleKeywords(RunKeywords, total=False):
@@ -363,6 +404,31 @@ class SimulateKeywords(TypedDict, total=False):
     """Write longitude and latitude instead of metres."""
     seed: int | None
     """The same seed gives the same study. Default: 1."""
+
+
+class SatscanKeywords(TypedDict, total=False):
+    date_order: str | None
+    """How to read 01/02/2003. One of 'dmy', 'mdy', 'ymd'."""
+    first_year: int | None
+    """The earliest year that a two-digit year may mean."""
+    day_zero: date | int | str | None
+    """Dates are counts of days since this one (Excel: 1899-12-30). A date, or as in '1985-06-30'."""
+    encoding: str | None
+    """Code page of files that are not Unicode, such as cp1250."""
+    decimal: str | None
+    """The decimal mark. One of 'point', 'comma'."""
+    sheet: str | int | Iterable[str | int] | Mapping[str, str] | None
+    """A sheet, a layer or a file in an archive: NAME, or SOURCE=NAME as in foci=Plants."""
+    codes: bool | None
+    """Read the codes of SPSS, Stata and SAS files, not their value labels."""
+    study: str | None
+    """The study to load; by default satscan_ and the file's name."""
+    output: object
+    """A folder for the results, in place of that of ResultsFile."""
+    seed: int | None
+    """In place of the file's RandomSeed."""
+    private: bool | None
+    """Only you, those whom you grant it and administrators see the study."""
 
 
 class BoundaryKeywords(TypedDict, total=False):

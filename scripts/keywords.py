@@ -8,6 +8,7 @@ from qstat_db.findings.options import BoundaryOptions
 from qstat_db.options.declare import Option, Options
 from qstat_db.options.signatures import described, keyword
 from qstat_db.report.options import ReportOptions
+from qstat_db.satscan.options import SatscanOptions
 from qstat_db.simulation.options import SimulationOptions
 from qstat_db.studies.ingest.sources import Files, Tables
 from qstat_db.studies.options import AttachOptions, LoadOptions, PruneOptions, StudyOptions
@@ -36,6 +37,7 @@ _CLASSES: dict[str, tuple[str | None, list[tuple[str, type[Options]]]]] = {
     "Worker": (None, [("", WorkerOptions)]),
     "Prune": (None, [("", PruneOptions)]),
     "Simulate": (None, [("", SimulationOptions)]),
+    "Satscan": (None, [("", SatscanOptions)]),
     "Boundary": (None, [("", BoundaryOptions)]),
     "Report": ("Boundary", [("", ReportOptions)]),
 }

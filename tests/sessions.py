@@ -13,7 +13,7 @@ _RESET = (
 
 
 def reuse_sessions(patched, conninfo):
-    """Until `patched` is undone, a connection to `conninfo` that is closed while idle leaves its session to the next."""
+    """Until `patched` is undone, an idle connection to `conninfo` that is closed leaves its session to the next."""
     idle = []
     connect = psycopg.connect
 

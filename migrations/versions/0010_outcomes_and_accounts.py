@@ -1,10 +1,11 @@
-"""The outcome of a run, the state of a schedule's feed, whether places are homes, and accounts known by their role."""
+"""Outcomes of runs, the state of feeds, places that are homes, accounts known by their role, controls and networks."""
 
 from alembic import op
 
 revision = "0010"
 down_revision = "0009"
 
+_REVISION = "revision_id int not null default currval('qstat_data.revision_revision_id_seq')"
 _STATEMENTS = (
     "alter table qstat_data.run add outcome text, add may_refresh boolean",
     "alter table qstat_data.schedule add feed text, add silence jsonb, add judged_on date",
@@ -19,6 +20,12 @@ _STATEMENTS = (
     "create table qstat_data.account (name text not null, role_oid bigint not null, server bigint not null, "
     "since timestamp with time zone not null default now())",
     "create table qstat_data.kind (name text primary key, place_counts text, people_named text, described_again text)",
+    f"create table qstat_data.control_count ({_REVISION}, area_no int, first_day int, end_day int, controls int)",
+    f"create table qstat_data.link ({_REVISION}, area_no int, neighbour_no int, length double precision)",
+    "create index on qstat_data.control_count (revision_id)",
+    "create index on qstat_data.link (revision_id)",
+    "alter table qstat_data.cluster_member add observed double precision, add expected double precision",
+    "alter table qstat_data.area_rate add population double precision",
 )
 # These have gone, or have other names or arguments now.
 _FUNCTIONS = (

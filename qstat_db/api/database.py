@@ -25,6 +25,7 @@ from qstat_db.keywords import (
     PruneKeywords,
     ReportKeywords,
     RunKeywords,
+    SatscanKeywords,
     ScheduleKeywords,
     SimulateKeywords,
     TickKeywords,
@@ -37,6 +38,7 @@ from qstat_db.runs.installation import connect_current, install
 from qstat_db.runs.record import Run, read_run, read_runs
 from qstat_db.runs.suggestions import suggestions
 from qstat_db.runtime.progress import Progress, silent
+from qstat_db.satscan.options import SatscanOptions
 from qstat_db.simulation.options import SimulationOptions
 from qstat_db.studies import erasure, removal
 from qstat_db.studies.ingest import attach, load
@@ -48,6 +50,7 @@ from qstat_db.surveillance.options import ScheduleOptions, TickOptions, WorkerOp
 if TYPE_CHECKING:
     from sqlalchemy import URL, Engine, Table
 
+    from qstat_db.api.satscan import SatscanRun
     from qstat_db.surveillance.ticks import Tick
 
 File = str | PathLike[str]
@@ -192,6 +195,8 @@ class Database:
         `analysis` is a name as for `qstat run`, such as "q" or "count-scan".
         """
         chosen = analysis_named(analysis)
+        if chosen is POWER and not parameters.get("analysis") and self._holds_only_counts(study):
+            parameters["analysis"] = "count-scan"
         parsed = chosen.parameters.parse(parameters)
         with self._connected() as connection:
             if detach:
@@ -202,6 +207,19 @@ class Database:
 
                 run_id = run_here(self._server, connection, chosen, study, parsed, self._progress)
             return read_run(self._server, connection, run_id)
+
+    @documented(SatscanOptions)
+    def satscan(self, file: File, **options: Unpack[SatscanKeywords]) -> "SatscanRun":
+        """Carry out a SaTScan parameter file. Returns its `run`, `commands`, `notes` and `files`."""
+        from qstat_db.api.satscan import run_prm, with_files
+
+        done, asked = run_prm(self, Path(file), SatscanOptions.parse(options))
+        with self._connected() as connection:
+            return with_files(connection, done, asked)
+
+    def _holds_only_counts(self, study: str) -> bool:
+        with self._connected() as connection:
+            return not {"histories", "events"} & set(latest_revision(connection, study).study_kind.gives)
 
     def cancel(self, run: Run | int) -> bool:
         """Stop a queued or running run. False if it had ended already."""

@@ -8,7 +8,7 @@ import sys
 
 import click
 
-from qstat_db.cli import access, admin, alerts, demo, jacqq, results, runs, studies, surveillance
+from qstat_db.cli import access, admin, alerts, demo, jacqq, results, runs, satscan, studies, surveillance
 from qstat_db.cli.commands import Commands, db_option, example
 from qstat_db.cli.output import complain
 from qstat_db.errors import ParameterError, QstatError
@@ -26,7 +26,7 @@ def qstat() -> None:
     """Disease-cluster statistics for people who move, inside PostgreSQL. Try `qstat demo`."""
 
 
-for module in (access, admin, alerts, demo, jacqq, results, runs, studies, surveillance):
+for module in (access, admin, alerts, demo, jacqq, results, runs, satscan, studies, surveillance):
     for command in module.COMMANDS:
         qstat.add_command(command)
 

@@ -25,7 +25,7 @@ def verdict_lines(run: Run) -> list[str]:
     return [*lines, *(f"Serious caution: {caution}" for caution in run.serious_cautions)]
 
 
-def show_run(run: Run, as_json: bool = False, **boundaries: Any) -> None:
+def show_run(run: Run, as_json: bool = False, more: dict[str, Any] | None = None, **boundaries: Any) -> None:
     from qstat_db.findings.places import in_words
 
     try:
@@ -34,7 +34,7 @@ def show_run(run: Run, as_json: bool = False, **boundaries: Any) -> None:
         raise QstatError(f"{error} Run {run.run_id} itself is done: see `qstat show {run.run_id}`.") from None
     warn(run.warnings)
     if as_json:
-        shown = run.as_json()
+        shown = run.as_json() | (more or {})
         if run.status == "done":  # without centres: scripts pass this on, and a centre is often a home
             headline = run.views[0].replace("cluster", "cluster_summary")
             shown[headline] = run.rows(headline)

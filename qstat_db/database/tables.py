@@ -204,7 +204,9 @@ view(
 )
 view("cluster_summary", _cluster, period="period days likely_period likely_days")
 _member = results(
-    "cluster_member", columns(INT, key="cluster_no", home="place_no"), columns(FLOAT, statistic="probability")
+    "cluster_member",
+    columns(INT, key="cluster_no", home="place_no"),
+    columns(FLOAT, count="observed", statistic="probability expected"),
 )
 view("cluster_member", _member, id="member_id name")
 

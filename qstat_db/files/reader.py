@@ -12,6 +12,7 @@ from qstat_db.files.columns.dates import describe_dates, doubts_of_dates, respel
 from qstat_db.files.columns.fields import FEATURE_ID, Layout
 from qstat_db.files.columns.header import Header, find_header
 from qstat_db.files.columns.inference import ColumnInference, may_lack
+from qstat_db.files.columns.levels import is_worth_keeping
 from qstat_db.files.columns.numbers import decimal_mark, is_number, respell_number
 from qstat_db.files.formats.detect import grids
 from qstat_db.files.grid import Unreadable
@@ -52,6 +53,7 @@ class ColumnChoices:
     case_codes: Collection[str] = ()
     together: tuple[Layout, Layout] | None = None
     sources: Collection[str] = ()
+    named: Collection[str] = ()  # the further columns that were asked for
 
 
 @dataclass
@@ -120,6 +122,8 @@ def other_columns(header: Header) -> dict[int, str]:
 def _fill(table: Table, header: Header, body: Body, choices: ColumnChoices, options: FileOptions) -> None:
     places = header.match.columns
     others = other_columns(header) if header.layout.covariates else {}
+    if header.layout.covariates == "few":
+        others = {n: name for n, name in others.items() if is_worth_keeping(name, choices.named)}
     kinds: dict[int, str] = {places[field.name]: field.kind for field in header.layout.fields if field.name in places}
     kinds |= dict.fromkeys(others, "covariate")
     read = {}

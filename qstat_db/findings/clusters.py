@@ -23,6 +23,7 @@ def derive(reader: AnyReader) -> Iterator[Finding]:
             days["axis"] = None  # they are the days of people
         tested = row["p_adjusted"] is not None
         of_areas = reader.unit == "areas"
+        effect = "relative_risk" if row["odds_ratio"] is None else "odds_ratio"
         yield Finding(
             "cluster" if tested else "candidate",
             row["p_adjusted"],
@@ -38,11 +39,13 @@ def derive(reader: AnyReader) -> Iterator[Finding]:
             statistic=row["statistic"],
             observed=row["observed"],
             expected=row["expected"],
-            effect=_effect(row) if of_areas and row["risk"] is not None else row["odds_ratio"] or row["relative_risk"],
-            effect_low=row["odds_ratio_low"] or row["relative_risk_low"],
-            effect_high=row["odds_ratio_high"] or row["relative_risk_high"],
+            effect=_effect(row) if of_areas and row["risk"] is not None else row[effect],
+            effect_low=row[f"{effect}_low"],
+            effect_high=row[f"{effect}_high"],
             **days,
         )
+        if reader.parameters.seeks_lowered_rates and row["observed"] < row["expected"]:
+            yield Finding("lowered", cluster_no=row["cluster_no"])
         if (span := row["span_days"]) is not None:  # the days on which the counts hold
             peak = day_number(row["peak_date"]) if row["peak_date"] else row["peak_day"]
             first = max(peak - span // 2, 0)
@@ -118,8 +121,8 @@ def _peak(findings: AnyFindings, cluster: Finding) -> str:
 def effect_name(findings: AnyFindings) -> str:
     if findings.of("model", detail="permutation"):
         return "Observed over expected"
-    of_counts = findings.of("population", detail="areas") and not findings.parameters.gives_odds
-    return "Relative risk" if of_counts else "Odds ratio"
+    gives_odds = findings.parameters.gives_odds or findings.of("model", detail="bernoulli")
+    return "Relative risk" if findings.of("population", detail="areas") and not gives_odds else "Odds ratio"
 
 
 def table(findings: AnyFindings, kind: str, columns: Columns) -> Table:

@@ -124,6 +124,9 @@ def _masked(every: list[Finding], audience: Audience) -> list[Finding]:
             areas = None if hides_all else found.areas  # where each patient is a location, they count the cases
             shown.append(replace(found.in_public(with_figures=True), areas=areas))
             continue
+        if found.kind == "model" and found.controls is not None:  # a study of areas counts its controls only here
+            controls_left = found.controls
+            hides_all |= audience.is_small(found.controls)
         counts = [found.cases, found.controls, found.pairs, found.areas if found.detail == "homes" else None]
         if found.cluster_no and found.cases is not None:  # what lies outside the clusters follows from the totals
             counts += [cases_left - (found.cases or 0), controls_left - (found.controls or 0)]

@@ -6,6 +6,7 @@ Each slot of a template says what its field is, and then how to put it:
     {n:total case}         a count of which another is a part: hidden as soon as that one is
     {x:share}              a share of people, from which the public could work out a count
     {x:statistic .3g}      a statistic, or {x:setting} something that the user asked for
+    {x:figure not shown}   a statistic of one cluster, which may be small: the public gets these words for it
     {x:text An input}      text from the data, with what stands in for it
 """
 
@@ -76,6 +77,8 @@ class Caution:
                 text += f"the {plural(form)}" if hides_totals else count(value, form)
             elif kind == "share":
                 text += "some" if audience.is_public else f"{value:.1%} of"
+            elif kind == "figure":
+                text += form if audience.is_public else f"{value:g}"
             elif kind in ("statistic", "setting"):
                 text += format(value, form)
             else:

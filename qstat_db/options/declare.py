@@ -242,7 +242,7 @@ def _durations(text: str) -> list[int]:
 
 
 def _text(value: object) -> str:
-    if isinstance(value, bool) or not isinstance(value, str | numbers.Integral) or "\0" in str(value):
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real) or "\0" in str(value):
         raise ValueError(f"must be text, not {value!r}")
     if len(str(value)) > limits.FIELD_CHARACTERS:
         raise ValueError(f"must have at most {limits.FIELD_CHARACTERS:,} characters")

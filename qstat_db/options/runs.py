@@ -81,6 +81,15 @@ class RunParameters(Options):
         return False
 
     @property
+    def seeks_lowered_rates(self) -> bool:
+        return False
+
+    @property
+    def planted_unit(self) -> str:
+        """What the size of a power study's cluster counts."""
+        return "person"
+
+    @property
     def gives_odds(self) -> bool:
         """Whether an analysis of areas estimates odds ratios, and not relative risks."""
         return False

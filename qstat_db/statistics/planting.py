@@ -23,12 +23,14 @@ class Planting:
     `size` is their number, and 0 gives the null hypothesis.
     `share` is each one's probability of being a case, in a study with controls.
     `days` is the cluster's duration, and `day` its middle day, which is random if None.
+    In a study of counts, `size` is a number of places, and `risk` their relative risk.
     """
 
     size: int
     share: float = 0.85
     days: int | None = None
     day: int | None = None
+    risk: float = 2.0
 
     def labels(
         self, rng: np.random.Generator, null: Null, homes: Stays, position: Floats, replicates: int

@@ -1,12 +1,12 @@
-"""Standardised ratios and relative risks, with their exact intervals."""
+"""Standardised ratios, relative risks and odds ratios, with their exact intervals."""
 
 import math
 
 import numpy as np
-from scipy.special import betaincinv, gammaincinv
+from scipy.special import betaincinv, gammaincinv, gammaln, softmax
 
-from qstat_db.statistics.intervals import RatioEstimate
-from qstat_db.statistics.kernel import Floats
+from qstat_db.statistics.intervals import LARGEST_LOG_ODDS, RatioEstimate, root
+from qstat_db.statistics.kernel import Flags, Floats
 
 
 def sir_with_interval(observed: Floats, expected: Floats) -> Floats:
@@ -33,4 +33,25 @@ def relative_risk(observed: int, expected: float, total: int) -> RatioEstimate:
         return share / (1 - share) * (total - expected) / expected if share < 1 else math.inf
 
     high = betaincinv(observed + 1, outside, 0.975) if outside else 1
-    return RatioEstimate(at(observed / total), at(betaincinv(observed, outside + 1, 0.025)), at(high))
+    low = betaincinv(observed, outside + 1, 0.025) if observed else 0
+    return RatioEstimate(at(observed / total), at(low), at(high))
+
+
+def odds_ratio(cases: int, people: int, all_cases: int, everyone: int) -> RatioEstimate:
+    """The odds of being a case inside a window over the odds outside, with Cornfield's exact 95% limits.
+
+    Given the margins, the cases inside follow Fisher's noncentral hypergeometric law.
+    The estimate is the sample odds ratio. It and one limit are 0 or infinite where a cell is empty.
+    """
+    possible = np.arange(max(0, people + all_cases - everyone), min(people, all_cases) + 1)
+    cells = np.array([possible, people - possible, all_cases - possible, everyone - people - all_cases + possible])
+    log_chances = -gammaln(cells + 1).sum(axis=0)
+
+    def chance_of(wanted: Flags, log_odds: float) -> float:
+        return float(softmax(log_chances + log_odds * possible)[wanted].sum())
+
+    ends = (-LARGEST_LOG_ODDS, LARGEST_LOG_ODDS)
+    low = math.exp(root(lambda tried: chance_of(possible >= cases, tried) - 0.025, *ends))
+    high = math.exp(root(lambda tried: 0.025 - chance_of(possible <= cases, tried), *ends))
+    a, b, c, d = cells[:, cases - possible[0]].tolist()
+    return RatioEstimate(a * d / (b * c) if b * c else math.inf, low if a * d else 0.0, high if b * c else math.inf)

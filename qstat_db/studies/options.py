@@ -28,7 +28,7 @@ class StudyOptions(Options):
         (), "name", "OURS=THEIRS, as in id=person_no or residences.id=owner. OURS= ignores a column."
     )
     covariate: tuple[str, ...] = option(
-        (), "name", "A further column to keep, of attached subjects or of --cases. Others are not copied."
+        (), "name", "A further column to keep of attached subjects; or a stratum of --cases or --events."
     )
     group: tuple[str, ...] = option(
         (), "name", "A column of --cases, such as the diagnosis, by which a run's --where can pick cases."

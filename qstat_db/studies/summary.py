@@ -22,6 +22,8 @@ class Summary(ABC):
     like_degrees: bool
     at_origin: int  # places at 0, 0
     foci: int = 0
+    strata: list[str] = field(default_factory=list)  # what a count scan allows for by default
+    groups: list[str] = field(default_factory=list)  # the other columns that are kept of the cases
 
     @classmethod
     def of(cls, description: Mapping[str, Any]) -> Self:
@@ -30,6 +32,20 @@ class Summary(ABC):
     @property
     @abstractmethod
     def has_dates(self) -> bool: ...
+
+    @property
+    def has_expected(self) -> bool:
+        """Whether it has expected counts, or a population from which they follow."""
+        return False
+
+    @property
+    def has_counted_controls(self) -> bool:
+        """Whether it has numbers of controls by place."""
+        return False
+
+    @property
+    def has_network(self) -> bool:
+        return False
 
     @abstractmethod
     def sentences(self) -> list[str]:
@@ -98,7 +114,6 @@ class PlacesSummary(Summary):
     axis: str | None
     first_day: int
     end_day: int
-    strata: list[str] = field(default_factory=list)
     step: str | None = None  # the time that most rows stand for, such as 7d or 3m
     population: float | None = None  # of all places, on average
 
@@ -122,11 +137,6 @@ class PlacesSummary(Summary):
     @property
     def has_dates(self) -> bool:
         return self.axis == "calendar"
-
-    @property
-    @abstractmethod
-    def has_expected(self) -> bool:
-        """Whether it has expected counts, or a population from which they follow."""
 
     def sizes(self) -> dict[str, int]:
         return {"cases": self.cases, "areas": self.areas}

@@ -10,7 +10,9 @@ select
     residence.geom,
     null::geometry as shape,
     member.probability,
-    null::text as name
+    null::text as name,
+    member.observed,
+    member.expected
 from qstat_data.cluster_member as member
 inner join qstat_data.visible_run as run on member.run_id = run.run_id
 inner join qstat_data.residence on run.revision_id = residence.revision_id and member.place_no = residence.place_no
@@ -34,7 +36,9 @@ select
     area.centre as geom,
     area.shape,
     member.probability,
-    area.name
+    area.name,
+    member.observed,
+    member.expected
 from qstat_data.cluster_member as member
 inner join qstat_data.visible_run as run on member.run_id = run.run_id
 inner join qstat_data.area on run.revision_id = area.revision_id and member.place_no = area.area_no;
@@ -145,10 +149,13 @@ select distinct
     member_id,
     is_case,
     probability,
-    name
+    name,
+    observed,
+    expected
 from qstat_data.member_place;
 comment on view qstat.cluster_member is
-'The people or areas in each cluster. Under --method average, `probability` is each one''s chance of belonging.';
+'The people or areas in each cluster. Under --method average, `probability` is each one''s chance of belonging. '
+'In a count scan, `observed` and `expected` are an area''s cases during the cluster.';
 
 create or replace view qstat.cluster_summary as
 select

@@ -1,4 +1,4 @@
-"""`run count-scan`: Kulldorff's Poisson scan, and the space-time permutation scan."""
+"""`run count-scan`: Kulldorff's Poisson and Bernoulli scans, and the space-time permutation scan."""
 
 from typing import TYPE_CHECKING
 
@@ -12,11 +12,11 @@ ANALYSIS = Analysis(
     CountScanParameters,
     needs=("counts",),
     unit="areas",
-    views=("cluster", "cluster_summary", "cluster_member", "area_rate", "cluster_place"),
+    views=("cluster", "cluster_summary", "cluster_member", "area_rate", "cluster_place", "model_term"),
     example="measles --prospective --step 1w",
 )
 
 if TYPE_CHECKING:
-    from qstat_db.analyses.count_scan import findings, job, report, suggestions
+    from qstat_db.analyses.count_scan import findings, job, power, report, suggestions
 
-    ANALYSIS.conforms(job, findings, report, suggestions)
+    ANALYSIS.conforms(job, findings, report, suggestions, power)

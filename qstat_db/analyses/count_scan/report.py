@@ -10,10 +10,13 @@ _POISSON = (
     "Kulldorff's (1997) Poisson scan was applied. Expected counts were given, or came from indirect standardisation "
     "with the population interpolated between censuses."
 )
+_BERNOULLI = "Kulldorff's (1997) Bernoulli scan was applied. The cases were dealt out among all cases and controls."
 _PERMUTATION = (
     "The space-time permutation scan of Kulldorff et al. (2005) was applied. Expected counts came from the totals of "
     "each place and each step, and dates were shuffled among the cases."
 )
+_LOWERED = "Where there are fewer cases than expected, first ask whether cases there go unreported."
+_METHODS = {"poisson": _POISSON, "bernoulli": _BERNOULLI, "permutation": _PERMUTATION}
 _SHIFTS = (
     "Only cases were counted. A place whose population grew, or whose cases are reported sooner than others', can "
     "look like an outbreak."
@@ -21,7 +24,7 @@ _SHIFTS = (
 
 
 def content(reader: RunReader[CountScanParameters]) -> ReportContent:
-    is_poisson = bool(reader.findings.of("model", detail="poisson"))
+    model = reader.findings.of("model")[0].detail or ""
     allowance = "The p-value of a cluster allows for every place, size and length of time that was tried."
     rows = reader.rows("area_rate", "ratio_low desc nulls last, area_id", ROWS_SHOWN)
     rates = {"Area": "area_id"} | ({"Name": "name"} if any(row.get("name") for row in rows) else {})
@@ -29,8 +32,8 @@ def content(reader: RunReader[CountScanParameters]) -> ReportContent:
     rates |= {"Ratio": "ratio", "From": "ratio_low", "To": "ratio_high"}
     return ReportContent(
         "Scan of case counts",
-        words.reading(reader, allowance, clusters.EDGES, *([] if is_poisson else [_SHIFTS])),
-        f"{_POISSON if is_poisson else _PERMUTATION} A p-value beyond all replicates comes from a Gumbel fit to them.",
+        words.reading(reader, allowance, clusters.EDGES, *([_SHIFTS] if model == "permutation" else [])),
+        f"{_METHODS[model]} A p-value beyond all replicates comes from a Gumbel fit to them.",
         [
             clusters.windows(reader, {"Areas": "areas"}, {"p": "p_value"}),
             Section(
@@ -39,6 +42,7 @@ def content(reader: RunReader[CountScanParameters]) -> ReportContent:
                 Table.of(rows, rates),
             ),
         ],
+        advice=_LOWERED if reader.findings.of("lowered") else "",
         layers=_ratio_layers(reader) if reader.account_sees_places else [],
     )
 

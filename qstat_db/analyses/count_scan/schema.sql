@@ -11,9 +11,11 @@ select
     result.ratio_low,
     result.ratio_high,
     coalesce(area.shape, area.centre) as geom,
-    area.name
+    area.name,
+    result.population
 from qstat_data.area_rate as result
 inner join qstat_data.visible_run as run on result.run_id = run.run_id
 inner join qstat_data.area on run.revision_id = area.revision_id and result.area_no = area.area_no;
 comment on view qstat.area_rate is
-'Each area''s standardised ratio over the whole period of a Poisson scan, with its exact 95% interval.';
+'Each area''s standardised ratio over the whole period of a Poisson or Bernoulli scan, with its exact 95% interval. '
+'`population` is its mean number of people, or its cases and controls together.';

@@ -10,7 +10,7 @@ from qstat_db.studies.summary import PeopleSummary, PlacesSummary
 def suggest(study: StudyFacts) -> Iterator[Suggestion]:
     summary = study.revision.summary
     if isinstance(summary, PlacesSummary):
-        if summary.has_expected:
+        if summary.has_expected or summary.has_counted_controls:
             yield Suggestion("Where are there more cases than expected?", "count-scan", {"spatial": True})
         if summary.periods > 1:
             yield Suggestion("Where and when?", "count-scan", {})

@@ -10,7 +10,7 @@ from qstat_db.analyses.base.job import Rows
 from qstat_db.analyses.inputs.adjustment import Regression
 from qstat_db.analyses.inputs.histories import Histories
 from qstat_db.errors import QstatError
-from qstat_db.files.columns.fields import simplified
+from qstat_db.files.columns.levels import is_household
 from qstat_db.messages.cautions import Caution
 from qstat_db.messages.prose import count
 from qstat_db.options.runs import CaseControlParameters
@@ -67,7 +67,7 @@ def _households(subjects: Subjects, column: str | None) -> Ints | None:
     """A number for each person's household; None if nobody shares one. Whoever has none lives alone."""
     known = subjects.covariate_names()
     if column is None:
-        column = next((name for name in known if simplified(name) in ("household", "householdid")), "none")
+        column = next(filter(is_household, known), "none")
     if column == "none":
         return None
     remedy = "Correct --household, or attach the study with --covariate."

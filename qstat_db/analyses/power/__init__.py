@@ -7,10 +7,10 @@ from qstat_db.analyses.power.parameters import power_parameters
 def analysis_of(targets: list[AnyAnalysis]) -> AnyAnalysis:
     return Analysis(
         "power",
-        "Measure false-alarm rates and power on a study's own histories.",
+        "Measure false-alarm rates and power on a study's own places and times.",
         __name__,
         power_parameters({target.name: target.parameters for target in targets}),
-        needs=("histories", "events"),
+        needs=("histories", "events", "counts"),
         unit=None,
         views=("power",),
         example="lung --analysis scan --cluster-size 20,40",

@@ -43,10 +43,13 @@ def details(findings: Findings[PowerParameters]) -> list[str]:
         f"How often each procedure of `run {parameters.analysis}` fired at alpha = {parameters.alpha:g}, "
         f"in {count(parameters.replicates, 'simulated study')} of each kind, with 95% intervals:"
     ]
+    unit = parameters.planted_unit
+    if unit == "place" and findings.of("power"):
+        lines.insert(0, f"The planted clusters have {parameters.cluster_risk:g} times the usual risk.")
     for null in findings.of("false alarms"):
         parts = [f"false alarms {_rate(null)}{', too many' if _too_many(findings, null) else ''}"]
         planted = findings.of("power", detail=null.detail, k=null.k)
-        parts += [f"power for {found.people} people {_rate(found)}" for found in planted]
+        parts += [f"power for {count(found.people or 0, unit)} {_rate(found)}" for found in planted]
         lines.append(f"  {name_of(null.detail, null.k)}: {'; '.join(parts)}.")
     return lines
 

@@ -11,6 +11,7 @@ from qstat_db.analyses.power.statistics.rates import interval
 from qstat_db.analyses.registry import ANALYSES
 from qstat_db.days import day_number
 from qstat_db.errors import ParameterError
+from qstat_db.messages.prose import count
 from qstat_db.statistics.permutations import Purpose, Tally, stream
 from qstat_db.statistics.planting import Planting
 
@@ -26,7 +27,9 @@ def prepare(context: Context, parameters: PowerParameters) -> "PowerJob":
     trial = analysis.power.prepare(context, wanted)
     sizes = sorted({0, *parameters.cluster_size})
     if sizes[-1] > trial.people // 2:
-        raise ParameterError(f"--cluster-size may be at most half of the study's {trial.people:,} people.")
+        raise ParameterError(
+            f"--cluster-size may be at most half of the study's {count(trial.people, wanted.planted_unit)}."
+        )
     return PowerJob(context, parameters, trial, sizes)
 
 
@@ -48,7 +51,7 @@ class PowerJob(BlockByBlock):
         day = None if parameters.cluster_date is None else day_number(parameters.cluster_date)
         verdicts = self.trial.replicate(
             stream(self.context.seed, Purpose.REPLICATE, size, batch),
-            Planting(size, parameters.cluster_share, parameters.cluster_duration, day),
+            Planting(size, parameters.cluster_share, parameters.cluster_duration, day, parameters.cluster_risk),
             min(_REPLICATES_IN_A_BLOCK, parameters.replicates - batch * _REPLICATES_IN_A_BLOCK),
         )
         return Tally({f"{size}:{k}:{name}": np.asarray(fired.sum()) for (k, name), fired in verdicts.items()})

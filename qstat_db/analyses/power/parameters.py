@@ -16,11 +16,21 @@ class PowerParameters(RunParameters):
     permutations: int = option(999, "integer", "Null draws, which all replicates share.", minimum=1, maximum=9_999)
     replicates: int = option(200, "integer", "Simulated studies of each size.", minimum=1, maximum=100_000)
     cluster_size: tuple[int, ...] = option(
-        (), "integer", "People in a planted cluster; repeat for several.", minimum=0, maximum=limits.SUBJECTS
+        (),
+        "integer",
+        "People in a planted cluster, or places for count-scan; repeat for several.",
+        minimum=0,
+        maximum=limits.SUBJECTS,
     )
     cluster_share: float = option(0.85, "number", "The share of cases in a planted cluster.", minimum=0, maximum=1)
+    cluster_risk: float = option(
+        2.0, "number", "For count-scan, the relative risk in a planted cluster.", minimum=0, maximum=1000
+    )
     cluster_duration: int | None = option(
-        None, "duration", "How long a planted cluster lasts: by default a day, or a year without controls.", minimum=1
+        None,
+        "duration",
+        "How long a planted cluster lasts: by default a day, a year without controls, or count-scan's longest window.",
+        minimum=1,
     )
     cluster_date: date | None = option(None, "date", "Plant clusters on this date, not on random ones.")
     analysis: str = "q"
@@ -30,6 +40,10 @@ class PowerParameters(RunParameters):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.of_analysis()
+
+    @property
+    def planted_unit(self) -> str:
+        return self.of_analysis().planted_unit
 
     def of_analysis(self) -> RunParameters:
         """The parameters with which the analysis on trial would be run."""
@@ -54,7 +68,13 @@ def power_parameters(targets: Mapping[str, type[RunParameters]]) -> type[PowerPa
             if name not in RunParameters.declared():
                 specs[name] = spec if spec.many or name not in specs else specs[name]
                 users.setdefault(name, []).append(analysis)
-    fields = [("analysis", str, option("q", "choice", "The analysis on trial.", choices=tuple(targets)))]
+    fields = [
+        (
+            "analysis",
+            str,
+            option("q", "choice", "The analysis on trial; for counts and areas, count-scan.", choices=tuple(targets)),
+        )
+    ]
     for name, spec in specs.items():
         described = replace(spec, required=False, help=f"As for `run {'`, `run '.join(users[name])}`.")
         default = () if spec.many else False if spec.kind == "flag" else None

@@ -4,7 +4,7 @@ from qstat_db.analyses.power.findings import name_of
 from qstat_db.analyses.power.parameters import PowerParameters
 from qstat_db.findings.parts import BLUE, COLOURS, MOST_CHARTS, Figure, ReportContent, Row, Section, Table, axis, figure
 from qstat_db.findings.reader import RunReader
-from qstat_db.messages.prose import count
+from qstat_db.messages.prose import count, plural
 
 _DASHES = ("solid", "dash", "dot")
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross")
@@ -17,7 +17,8 @@ def content(reader: RunReader[PowerParameters]) -> ReportContent:
     null = [row for row in rows if not row["cluster_size"]]
     sizes = {row["cluster_size"] for row in rows} - {0}
     ks = list(dict.fromkeys(row["k"] for row in rows))[:MOST_CHARTS]
-    columns = {"Procedure": "procedure", "k": "k", "People planted": "cluster_size", "Fired": _rate}
+    unit = plural(parameters.planted_unit).capitalize()
+    columns = {"Procedure": "procedure", "k": "k", f"{unit} planted": "cluster_size", "Fired": _rate}
     columns["On the planted cluster"] = lambda row: None if row["located"] is None else f"{row['located_rate']:.0%}"
     return ReportContent(
         "Power study",
@@ -34,7 +35,7 @@ def content(reader: RunReader[PowerParameters]) -> ReportContent:
             Section(
                 "Power",
                 "How often a planted cluster was found, with 95% intervals. Click a name to hide its line.",
-                figures=[_curves([row for row in rows if row["k"] == k], k) for k in ks if sizes],
+                figures=[_curves([row for row in rows if row["k"] == k], k, unit) for k in ks if sizes],
             ),
             Section(
                 "False alarms",
@@ -58,7 +59,7 @@ def _bars(rows: list[Row]) -> Figure:
     return {"array": above, "arrayminus": below, "thickness": 1, "width": 3}
 
 
-def _curves(rows: list[Row], k: int | None) -> Figure:
+def _curves(rows: list[Row], k: int | None, unit: str) -> Figure:
     traces = []
     for n, procedure in enumerate(dict.fromkeys(row["procedure"] for row in rows)):
         own = [row for row in rows if row["procedure"] == procedure]
@@ -67,7 +68,7 @@ def _curves(rows: list[Row], k: int | None) -> Figure:
         marker = {"symbol": _SYMBOLS[n % len(_SYMBOLS)], "size": 8}
         traces.append({**points, "name": procedure, "mode": "lines+markers", "line": line, "marker": marker})
     fired = axis("Fired", tickformat=".0%", range=[0, 1.03])
-    return figure(traces, axis("People in the planted cluster"), fired, f"k = {k}" if k else "", height=480)
+    return figure(traces, axis(f"{unit} in the planted cluster"), fired, f"k = {k}" if k else "", height=480)
 
 
 def _false_alarms(rows: list[Row], alpha: float) -> Figure:

@@ -63,11 +63,13 @@ class Layout:
     most_rows: int = limits.SUBJECTS
 
     # A file keeps its other columns unless this is None. A table keeps all, those named, or those that another has.
-    covariates: Literal["all", "named", "shared"] | None = None
+    # With "few", both keep only those named, and those of the household and the source of the report.
+    covariates: Literal["all", "named", "shared", "few"] | None = None
     # When rows may go without IDs: never, always, if there are no periods, or in one undated table of people and homes.
     may_lack_ids: Literal["never", "always", "without periods", "with one address each"] = "never"
     order: tuple[str, ...] = ()  # of the fields in a file without a header, if it may have none
     order_in_degrees: tuple[str, ...] = ()  # the same for longitudes and latitudes, where that differs
+    is_ragged: bool = False  # the rows of such a file may end early
 
     has_outlines: bool = False  # its places may be polygons, and none may be left out
     one_case_a_row: bool = False

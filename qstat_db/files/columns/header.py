@@ -60,7 +60,9 @@ def find_header(
     named = [header for header in headers if header.match.columns and _is_named_for(header.grid, layout)]
     headers = named or headers
     best = max(headers, key=lambda header: header.fit)
-    if not best.fit[0] and (headed := with_a_header([header.grid for header in headers if header.row], layout)):
+    order = tuple(name for name in layout.order if choice_of(chosen, layout.source, name, []) != "")
+    grids = [header.grid for header in headers if header.row]
+    if not best.fit[0] and (headed := with_a_header(grids, replace(layout, order=order))):
         row, cells = next(headed.rows())
         return Header(headed, row, cells, layout, match_columns(layout, cells, {}), by_position=True)
     if not best.match.columns and not _has_coordinates(best.cells):

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Collection
 
 Ages = tuple[float, float]  # from the first, up to but not including the second
 
@@ -19,6 +20,7 @@ _SEXES = {
     **dict.fromkeys(("m", "male", "males", "man", "men", "boys"), "male"),
 }
 _AGE_WORDS = re.compile(r"\b(?:aged?|ages)\b|(?<![a-z])(?:years?|yrs?|y)(?![a-z])(?: old| of age)?|^age")
+_SOURCE = re.compile(r"(data|reporting|testing|performing)?(lab|laboratory|source|facility|hospital)(name|id|code)?")
 _TOTAL = re.compile(r"(grand |sub ?)?(total|all|both|overall|persons|people|combined)\b(?! other).*|_?t|.* total")
 
 
@@ -30,6 +32,20 @@ def stratum_named(heading: str) -> str:
 
 def is_usual_stratum(heading: str) -> bool:
     return stratum_named(heading) in _HEADINGS
+
+
+def is_household(heading: str) -> bool:
+    return stratum_named(heading) in ("household", "householdid")
+
+
+def is_source(heading: str) -> bool:
+    """Whether a column seems to say who reported a case."""
+    return bool(_SOURCE.fullmatch(stratum_named(heading)))
+
+
+def is_worth_keeping(heading: str, named: Collection[str]) -> bool:
+    """Of a line list's further columns. Most could identify someone, and no analysis has a use for them."""
+    return is_household(heading) or is_source(heading) or stratum_named(heading) in map(stratum_named, named)
 
 
 def folded(level: str, stratum: str) -> str:

@@ -18,22 +18,27 @@ def select_clusters(
     *,
     limit: int | None,
     cells: Callable[[Window], Ints] | None = None,
+    centre: Callable[[Window], int] | None = None,
     p_value: Callable[[Window], float] | None = None,
 ) -> Iterator[tuple[int, Window]]:
     """The most likely cluster and the secondary ones (Kulldorff 1997), numbered from 1.
 
     `ranked` has the strongest window first, and is read no further than needed. A window is passed over if any of its
-    `cells` belongs to a cluster already; without `cells`, windows may overlap. The list ends at `limit` clusters, or
-    at a `p_value` of 1. The first window is always kept, so that a run has a p-value to report.
+    `cells` belongs to a cluster already; without `cells`, windows may overlap. With `centre`, it is passed over only
+    if its centre lies in a cluster, or a cluster's centre lies in it. The list ends at `limit` clusters, or at a
+    `p_value` of 1. The first window is always kept, so that a run has a p-value to report.
     """
     taken: set[int] = set()
+    centres: set[int] = set()
     number = 0
     for window in ranked:
         if number and p_value and p_value(window) == 1:
             return
         members = cells(window).tolist() if cells else []
-        if taken.isdisjoint(members):
+        own = [centre(window)] if centre else members
+        if taken.isdisjoint(own) and centres.isdisjoint(members):
             taken.update(members)
+            centres.update(own)
             number += 1
             yield number, window
             if number == limit:

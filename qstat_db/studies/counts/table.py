@@ -1,7 +1,9 @@
 """What an analysis of counts asks of a study, and what it gets."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
@@ -10,11 +12,14 @@ from qstat_db.database.arrays import read_columns
 from qstat_db.database.server import Connection
 from qstat_db.days import date_of, day_number
 from qstat_db.errors import QstatError
+from qstat_db.files.columns.levels import is_household
 from qstat_db.messages.cautions import Caution
 from qstat_db.statistics.counts import Cases
-from qstat_db.statistics.kernel import Floats, Ints
+from qstat_db.statistics.kernel import Flags, Floats, Ints
+from qstat_db.statistics.scan.network import Network
 from qstat_db.studies.cautions import COARSE_DATES
 from qstat_db.studies.counts.time_steps import DAY, Step
+from qstat_db.studies.covariates import covariate_named
 from qstat_db.studies.revisions import Revision
 
 _AREAS = """
@@ -37,6 +42,64 @@ class Counts:
     homes: Ints | None = None  # for events: the address of each of the cases
     points: Floats | None = None  # and the coordinates of each place
     unplaced: int = 0  # cases that may be of the period, and have no date or no address on it
+    residents: Floats | None = None  # each place's mean number of people
+    censuses: tuple[int, int] | None = None  # the days of the first and the last
+    controls: Cases | None = None
+    network: Network | None = None
+    takes_strata: bool = True  # false where the expected counts were given
+    strata: tuple[str, ...] = ()
+    # For each row of the cases: its household, or -1; and its level in each column that could be a stratum too.
+    household: Ints | None = None
+    unadjusted: dict[str, Ints] = field(default_factory=dict)
+
+    @property
+    def places(self) -> int:
+        return len(self.position)
+
+    @property
+    def steps(self) -> int:
+        return len(self.bounds) - 1
+
+    @property
+    def total(self) -> int:
+        return int(self.cases.count.sum())
+
+    @property
+    def is_daily(self) -> bool:
+        return self.axis == "calendar" and self.steps > 1 and bool((np.diff(self.bounds) == 1).all())
+
+    @cached_property
+    def years(self) -> Floats:
+        """The middle of each step. Calendar years are exactly 1 apart, and so are numbered periods."""
+        edges = self.bounds.astype(np.float64)
+        if self.axis == "calendar":
+            days = np.datetime64(limits.FIRST_DATE) + self.bounds
+            year = days.astype("datetime64[Y]")
+            length = (year + 1).astype("datetime64[D]") - year
+            edges = year.astype(np.int64) + (days - year) / length
+        return (edges[:-1] + edges[1:]) / 2
+
+    def where(self, kept: Flags) -> "Counts":
+        """With these rows of the cases."""
+        return replace(
+            self,
+            cases=self.cases.where(kept),
+            homes=None if self.homes is None else self.homes[kept],
+            household=None if self.household is None else self.household[kept],
+            unadjusted={name: levels[kept] for name, levels in self.unadjusted.items()},
+        )
+
+    def also_by(self, names: Sequence[str]) -> "Counts":
+        """With these of the unadjusted columns among the strata. Expected counts are not made again."""
+        if not names:
+            return self
+        levels = np.array([self.cases.group, *(self.unadjusted[name] for name in names)])
+        group = np.unique(levels, axis=1, return_inverse=True)[1].ravel()
+        others = {name: own for name, own in self.unadjusted.items() if name not in names}
+        return replace(self, cases=replace(self.cases, group=group), strata=(*self.strata, *names), unadjusted=others)
+
+    def also_by_weekday(self) -> "Counts":
+        return replace(self, cases=replace(self.cases, group=7 * self.cases.group + self.bounds[self.cases.step] % 7))
 
 
 @dataclass(frozen=True)
@@ -53,6 +116,8 @@ class CountsRequest:
     by_weekday: bool = False  # each weekday is a stratum too
     strata: tuple[str, ...] = ()  # covariates, or "none"; by default all
     with_expected: bool = True
+    with_controls: bool = True  # where there is no population to expect cases from
+    household: str | None = None  # a column, or "none"; by default the one that is named so
     where: tuple[str, ...] = ()  # GROUP=VALUE, for the cases that count
 
     @property
@@ -65,10 +130,10 @@ class CountsRequest:
         since = first if self.since is None else day_number(self.since)
         return since, end if self.until is None else day_number(self.until)
 
-    def refuse_strata(self) -> None:
-        if self.strata or self.where:
-            flag = "--adjust-for" if self.strata else "--where"
-            raise QstatError(f"{flag} needs a study that was loaded with --cases. Leave it out.")
+    def household_among(self, columns: list[str], remedy: str) -> str | None:
+        if self.household is None:
+            return next(filter(is_household, columns), None)
+        return None if self.household == "none" else covariate_named(self.household, columns, remedy)
 
     def area_positions(self) -> Floats:
         return np.column_stack(read_columns(self.connection, _AREAS, self.values, x="f8", y="f8", z="f8"))
@@ -91,8 +156,8 @@ class CountsRequest:
             self.cautions.append(COARSE_DATES(cases=coarse))
         if self.by_weekday and step != DAY:
             raise QstatError("--weekday needs cases that are dated to the day. Leave it out.")
-        group = 7 * dated.group + dated.step % 7 if self.by_weekday else dated.group
-        return Counts(position, bounds, "calendar", Cases(dated.place, number, group, dated.count), step.length)
+        counts = Counts(position, bounds, "calendar", replace(dated, step=number), step.length)
+        return counts.also_by_weekday() if self.by_weekday else counts
 
     def _bounds(self, step: Step, own: Step, period: tuple[int, int]) -> list[int]:
         """Months and years are the calendar's, unless --to or the data's own years end elsewhere."""
@@ -100,6 +165,22 @@ class CountsRequest:
         if step.months and step != own and self.until is None and fits_calendar:
             return step.calendar_bounds(*period)
         return step.bounds(*period)
+
+
+def level_numbers(column: str, names: Iterable[str]) -> str:
+    """For a query's list: each row's level of the keys %(key_0)s and so on of a JSON column, from 0; or -1 for none."""
+    values = [f"{column} ->> %(key_{n})s" for n, _ in enumerate(names)]
+    return "".join(
+        f', case when {value} is null then -1 else dense_rank() over (order by lower({value}) collate "C")::int - 1 end'
+        for value in values
+    )
+
+
+def with_levels(counts: Counts, names: Sequence[str], levels: Sequence[Ints], household: str | None) -> Counts:
+    """From the columns of `level_numbers`. A missing level is a level too, but no household."""
+    by_name = dict(zip(names, levels, strict=True))
+    unadjusted = {name: own + 1 for name, own in by_name.items() if name != household}
+    return replace(counts, household=by_name.get(household or ""), unadjusted=unadjusted)
 
 
 def _own_bounds(first: Ints, lasts: Ints, period: tuple[int, int], otherwise: Ints) -> Ints:

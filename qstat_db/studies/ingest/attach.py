@@ -151,6 +151,7 @@ def _use_time_zone(connection: Connection, zone: str | None) -> str:
 
 
 def _normalise(stage: Stage, relations: list[Relation], options: AttachOptions, *, is_refresh: bool) -> None:
+    stage.is_refresh = is_refresh
     for relation in relations:
         respell_staged_dates(stage, relation, options, is_refresh=is_refresh)
     normalise(stage)

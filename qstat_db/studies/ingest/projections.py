@@ -45,4 +45,6 @@ def measure_on_the_ground(stage: Stage, placed: list[Layout]) -> None:
         stage.connection.execute(staged(_TO_DEGREES, layout.source), values)
         if layout.has_outlines:
             stage.connection.execute(staged(_OUTLINES, layout.source), [stage.srid])
+    if "network" in stage.provenance and not stage.geographic:
+        stage.call("qstat_data.scale_links", stage.metres or 1.0)
     stage.use_srid(4326)

@@ -66,6 +66,7 @@ class Stage:
     metres: float | None = None  # in one unit of distance
     has_units: set[str] = field(default_factory=set)  # fields whose unit was given
     remarks: list[Problem] = field(default_factory=list)  # no faults alone, but whoever mends the rest should know
+    is_refresh: bool = False  # of tables that were attached before
     stored: bool = False
 
     def claim(self, attachment: dict[str, Any] | None = None, *, simulated: bool = False) -> None:

@@ -1,5 +1,7 @@
 """Areas as counts. They keep their own periods and expected counts."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from qstat_db.database.arrays import read_columns
@@ -15,7 +17,8 @@ where revision_id = %(revision)s and first_day >= %(first)s and first_day < %(en
 
 
 def read_counts(request: CountsRequest) -> Counts:
-    request.refuse_strata()
+    if request.strata not in ((), ("none",)) or request.where or request.household not in (None, "none"):
+        raise QstatError("--adjust-for, --where and --household need --cases or --events. Areas have no such columns.")
     summary = request.revision.places_summary
     position = request.area_positions()
     if request.step or request.by_weekday or (not summary.has_dates and (request.since or request.until)):
@@ -33,4 +36,6 @@ def read_counts(request: CountsRequest) -> Counts:
     np.add.at(table, (area, step), expected)
     population = None if np.isnan(people).any() else np.bincount(area, people, len(position)).astype(np.float64)
     cases = Cases(area, step, 0 * area, observed)
-    return Counts(position, bounds, summary.axis, cases, float(np.diff(bounds).mean()), table, population)
+    counts = Counts(position, bounds, summary.axis, cases, float(np.diff(bounds).mean()), table, population)
+    residents = None if population is None else population / len(np.unique(first))
+    return replace(counts, residents=residents, takes_strata=False)

@@ -1,16 +1,16 @@
-"""Cases by location, date and stratum, and perhaps the population at risk."""
+"""Cases by location, date and stratum, perhaps with the population at risk, controls and a network."""
 
 from typing import TYPE_CHECKING
 
 from qstat_db.studies.kinds.base import KindSql, StudyKind
-from qstat_db.studies.kinds.counts.fields import CASES, LOCATIONS, POPULATION
+from qstat_db.studies.kinds.counts.fields import CASES, CONTROLS, LOCATIONS, NETWORK, POPULATION
 from qstat_db.studies.kinds.counts.summary import CountsSummary
 
 KIND = StudyKind(
     name="counts",
     package=__name__,
-    layouts=(CASES, POPULATION, LOCATIONS),
-    optional=(POPULATION,),
+    layouts=(CASES, POPULATION, LOCATIONS, CONTROLS, NETWORK),
+    optional=(POPULATION, CONTROLS, NETWORK),
     gives=("counts",),
     summary=CountsSummary,
     sql=KindSql(

@@ -1,5 +1,7 @@
-"""Checking staged cases, populations and locations."""
+"""Checking staged cases, populations, locations, controls and links."""
 
+from qstat_db.database.server import one
+from qstat_db.files.columns.units import unit_of
 from qstat_db.studies.counts import completeness
 from qstat_db.studies.counts.dating import give_periods
 from qstat_db.studies.counts.running_totals import read_running_totals
@@ -16,6 +18,10 @@ def normalise(stage: Stage) -> None:
     read_case_codes(stage, "cases")
     if "locations" in stage.provenance:
         _match_locations(stage, tables)
+    if "controls" in stage.provenance:
+        give_periods(stage, "controls", "date", are_counts=True)
+    if "network" in stage.provenance:
+        _measure_links(stage)
     for source in tables:
         reshaping.lengthen(stage, source)
         give_periods(stage, source, "date", are_counts=source == "cases")
@@ -37,8 +43,22 @@ def _match_locations(stage: Stage, tables: list[str]) -> None:
     reshaping.drop_repeats(stage, "locations", "id, x, y, shape")
     for source in tables:
         reshaping.find_locations(stage, source)
-    for source in ("cases", "population", "cases"):  # again, since the population may give a location its zeros back
+    for source in ("cases", "population", "controls", "cases"):  # again, since another may give a location its zeros
         reconcile_ids(stage, source)
+    if "network" in stage.provenance:
+        for end in ("location", "neighbour"):
+            stage.call("qstat_data.reconcile_ids", "locations", "network", end)
+
+
+def _measure_links(stage: Stage) -> None:
+    """On the sphere, distances are metres. Lengths without a unit are then kilometres, as in SaTScan."""
+    origin = stage.provenance["network"]
+    if one(stage.connection, "select count(*) > count(length) from pg_temp.staged_network where neighbour > ''")[0]:
+        origin.assumed.append("links without a length as straight lines")
+    if stage.geographic and "length" in origin.headings:
+        name, metres = unit_of(origin.headings["length"], "length") or ("kilometres", 1000)
+        stage.call("qstat_data.scale_links", float(metres))
+        origin.assumed.append(f"length in {name}")
 
 
 def find_faults(stage: Stage, *, every_source: bool) -> None:

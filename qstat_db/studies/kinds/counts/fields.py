@@ -1,4 +1,4 @@
-"""The tables of a study of cases by location, as in SaTScan's .cas, .pop and .geo files."""
+"""The tables of a study of cases by location, as in SaTScan's .cas, .pop, .ctl and .geo files."""
 
 from qstat_db import limits
 from qstat_db.files.columns.fields import (
@@ -89,4 +89,34 @@ LOCATIONS = Layout(
     order=("id", "x", "y"),
     order_in_degrees=("id", "y", "x"),  # SaTScan puts the latitude first
     has_outlines=True,
+)
+CONTROLS = Layout(
+    "controls",
+    (
+        LOCATION,
+        Field("controls", "number", "count n number_of_controls control_count non_cases", dimension="count"),
+        Field("date", "date", _DATE_HEADINGS, fallbacks=f"month {DATE_FALLBACKS}"),
+        *WITHIN_YEAR,
+    ),
+    file_help="Controls by location, beside --cases: location, controls, date; or a .ctl file.",
+    table_help="A table or view of controls, or of their counts, by location.",
+    order=("location", "controls", "date"),
+    total_row="{named} or qstat_data.names_a_total(date)",
+    counted="controls",
+)
+NETWORK = Layout(
+    "network",
+    (
+        Field("location", "id", "from from_id from_location from_node source origin node1 id1 location1 u", True),
+        Field(
+            "neighbour", "id", "to to_id to_location to_node target destination node2 id2 location2 v neighbor", True
+        ),
+        Field("length", "number", "distance dist", dimension="length"),
+    ),
+    file_help="Links between the locations, along which to measure: from, to, length; or SaTScan's network file.",
+    table_help="A table or view of links between the locations.",
+    order=("location", "neighbour", "length"),
+    is_ragged=True,
+    beside="locations",
+    total_row="false",
 )

@@ -19,6 +19,7 @@ begin
         source text, given_no int generated always as identity, covariates jsonb, stratum jsonb, kept jsonb
     ) on commit drop;
     create temporary table stratified_by (strata text[], groups text[]) on commit drop;
+    perform qstat_data.stage_controls_and_links();
 end $$;
 comment on function qstat_data.stage_counts is 'Makes the staging tables of cases, population and locations.';
 
@@ -117,6 +118,7 @@ create or replace function qstat_data.check_counts(geographic boolean, whole boo
 language plpgsql as $$
 begin
     perform qstat_data.type_counts(geographic);
+    perform qstat_data.check_controls_and_links(whole);
     insert into pg_temp.problem
     select 'locations', line, id, 'id', id, 'is listed twice, in different places|Keep one row for each location.'
     from (select line, id, row_number() over (partition by id order by line) as nth from pg_temp.typed_location) as ids
@@ -187,6 +189,11 @@ begin
             having min(first_day) < min(first_day) filter (where cases > 0)
                 or max(end_day) > max(end_day) filter (where cases > 0)
             union all
+            select row('controls', location, first_day, end_day, sum(controls))::text from pg_temp.typed_control
+            group by location, first_day, end_day having sum(controls) > 0
+            union all
+            select row('link', location, neighbour, qstat_data.as_number(length))::text from pg_temp.staged_network
+            union all
             select row('groups', groups)::text from pg_temp.stratified_by where groups <> '{}'
             union all
             select row('census', location, day, stratum, population)::text
@@ -252,8 +259,12 @@ begin
             'periods', greatest(count(distinct first_day), 1),
             'step', mode() within group (order by qstat_data.step_of(first_day, end_day) collate "C")
         )
-        from pg_temp.typed_case
-    ) || (
+        from (
+            select first_day, end_day, cases from pg_temp.typed_case
+            union all
+            select first_day, end_day, 0 from pg_temp.typed_control where first_day is not null
+        ) as dated
+    ) || qstat_data.describe_controls_and_links() || (
         select jsonb_build_object('strata', strata, 'groups', groups) from pg_temp.stratified_by
     ) || (
         with counted as materialized (
@@ -288,6 +299,7 @@ begin
     select area_no, first_day, end_day, kept, sum(cases)
     from pg_temp.typed_case join pg_temp.numbered using (location)
     group by 1, 2, 3, 4 having sum(cases) > 0;
+    perform qstat_data.store_controls_and_links();
 
     if (select count(*) = count(distinct stratum) from pg_temp.stratum_of where source = 'population') then
         insert into qstat_data.census (area_no, day, stratum, population)  -- there is nothing to add up
@@ -337,7 +349,10 @@ language sql stable set enable_nestloop = off as $$
     select area_no, first_day, end_day, cases, null::float8, null::float8
     from qstat_data.visible_case_count where revision_id = of_revision
     union all
+    select area_no, first_day, end_day, 0, null, null
+    from qstat_data.visible_control_count where revision_id = of_revision and first_day is not null
+    union all
     select area_no, null, null, null, null, sum(population)
     from qstat_data.visible_census where revision_id = of_revision group by area_no, day
 $$;
-comment on function qstat_data.place_counts_of_counts is 'The cases, and each location''s censuses.';
+comment on function qstat_data.place_counts_of_counts is 'The cases, the dates of any controls, and each location''s censuses.';

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from qstat_db.errors import ParameterError
 from qstat_db.files.columns.dates import respell_dates
-from qstat_db.files.columns.levels import is_usual_stratum, stratum_named
+from qstat_db.files.columns.levels import is_household, is_source, is_usual_stratum, stratum_named
 from qstat_db.files.options import DateOptions
 from qstat_db.messages.cautions import CautionType
 from qstat_db.studies.ingest.stage import Stage, staged
@@ -55,6 +55,11 @@ POOLED = CautionType(
     "note",
     "Cases of every {column:text kind} are counted together. To scan one at a time, load them with "
     "--group {column:text COLUMN}, and run with --where.",
+)
+HOUSEHOLDS_UNUSED = CautionType(
+    "households_unused",
+    "note",
+    "The cases' households were not stored. Load them with --group {column:text COLUMN}, and a scan counts each once.",
 )
 
 _OF_DISEASE = re.compile(r"diagnos[ie]s(code|group)?$|disease|icd|^site|cause|condition|pathogen|cancer|serotype")
@@ -145,18 +150,22 @@ def _of_people(stage: Stage, pairs: dict[str, str], people: Sample, splits: list
 
 
 def _groups(stage: Stage, sample: Sample, strata: Mapping[str, str]) -> list[str]:
-    """Those asked for. A column that seems to tell diseases apart, and was not, gets a note."""
+    """Those asked for, and who reported the cases. Another column that seems to tell diseases apart gets a note."""
     origin = stage.provenance["cases"]
     known = {name.lower(): name for name in origin.covariates if name not in strata}
     if absent := [name for name in stage.options.group if name.lower() not in known]:
         raise ParameterError(f"--group {absent[0]} must be a column of the cases, and no stratum.")
     groups = [known[name.lower()] for name in stage.options.group]
+    sources = [name for name in known.values() if is_source(name) and name in sample.columns]
+    groups += [name for name in sources if name not in groups and 1 < sample.levels(name) <= _MOST_LEVELS]
     splits = sample.splits if stage.has_counts("cases") else []
     for name in (own for own in known.values() if own not in groups and own in sample.columns):
         if name in splits and _OF_MEASURE.search(stratum_named(name)):
             stage.cautions.append(MEASURES_ADDED(column=name))
         elif _OF_DISEASE.search(stratum_named(name)) and sample.levels(name) > 1:
             stage.cautions.append(POOLED(column=name))
+        elif is_household(name):
+            stage.cautions.append(HOUSEHOLDS_UNUSED(column=name))
     return groups
 
 

@@ -13,3 +13,5 @@ revision_rows(
     columns(FLOAT, count="population"),
     columns(JSON, covariates="stratum"),
 )
+revision_rows("control_count", columns(INT, home="area_no", date="first_day end_day", count="controls"))
+revision_rows("link", columns(INT, home="area_no neighbour_no"), columns(FLOAT, place="length"))

@@ -1,6 +1,6 @@
 """Cases that each have one place and one date. They are checked and stored as histories of one day."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from qstat_db.files.columns.fields import (
@@ -33,6 +33,7 @@ EVENTS = Layout(
     ),
     file_help="Cases without histories: id, x, y, date.",
     table_help="A table or view of cases with a place and a date.",
+    covariates="few",
     may_lack_ids="always",
     one_case_a_row=True,
     cases_dated_by="date",
@@ -43,7 +44,14 @@ EVENTS = Layout(
 @dataclass(frozen=True, kw_only=True)
 class EventsSummary(PeopleSummary):
     def sentences(self) -> list[str]:
-        return [f"{count(self.people, 'event')} from {self.first_date} until {self.end_date}."]
+        return [
+            f"{count(self.people, 'event')} from {self.first_date} until {self.end_date}.",
+            *(
+                f"{title}: {', '.join(own)}."
+                for title, own in (("Strata", self.strata), ("Groups", self.groups))
+                if own
+            ),
+        ]
 
 
 KIND = StudyKind(
@@ -52,7 +60,12 @@ KIND = StudyKind(
     layouts=(EVENTS,),
     gives=("events", "counts"),
     summary=EventsSummary,
-    sql=histories.KIND.sql,
+    sql=replace(
+        histories.KIND.sql,
+        stage="qstat_data.stage_events",
+        digest="qstat_data.events_digest",
+        describe="qstat_data.describe_events",
+    ),
 )
 
 if TYPE_CHECKING:

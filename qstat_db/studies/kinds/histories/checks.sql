@@ -12,7 +12,8 @@ begin
     ) on commit drop;
     create temporary table staged_foci (like pg_temp.staged_residences) on commit drop;
     create temporary table staged_events (
-        line bigint, id text collate "C", date text, x text, y text, geom text, is_case text default '1'
+        line bigint, id text collate "C", date text, x text, y text, geom text, is_case text default '1',
+        covariates jsonb
     ) on commit drop;
 end $$;
 comment on function qstat_data.stage_histories is 'Makes the staging tables of histories and of events.';
@@ -286,8 +287,8 @@ declare
     events boolean := exists (select from pg_temp.staged_events);
 begin
     -- An event is a case with a history of one day.
-    insert into pg_temp.staged_subjects (line, id, is_case, diagnosis_date)
-    select line, id, is_case, date from pg_temp.staged_events;
+    insert into pg_temp.staged_subjects (line, id, is_case, diagnosis_date, covariates)
+    select line, id, is_case, date, covariates from pg_temp.staged_events;
     perform qstat_data.type_dates(options);
     if events then
         perform qstat_data.type_subjects('events', '{diagnosis_date}');

@@ -1,0 +1,1 @@
+"""SaTScan's parameter files in, and its result files out."""
