@@ -34,7 +34,7 @@ def study(folder: Path, areas: int, years: int, km: float, cases: float) -> list
         "population": {"location": np.arange(areas), "population": people},
         "locations": {"id": np.arange(areas), "x": x, "y": y},
     }
-    return [word for source, path in write_files(files, folder).items() for word in (f"--{source}", path)]
+    return [word for source, path in write_files(files, folder / str(areas)).items() for word in (f"--{source}", path)]
 
 
 @contextmanager

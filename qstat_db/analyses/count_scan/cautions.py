@@ -27,7 +27,8 @@ TREND = CautionType("trend", "serious", "Rates {change:setting} everywhere." + _
 OVERDISPERSION = CautionType(
     "overdispersion",
     "serious",
-    "The areas' risks vary more than the Poisson model assumes (overdispersion), also outside the cluster." + _TRIED,
+    "Quite apart from the cluster, the areas' risks seem to vary more than the Poisson model assumes (overdispersion)."
+    + _TRIED,
 )
 WEEKDAYS = CautionType(
     "weekdays", "serious", "The cluster's places get their cases on other weekdays than the rest do." + _TRIED
@@ -52,5 +53,5 @@ GROWTH = CautionType(
     "population_growth",
     "serious",
     "The population is from {censuses:setting}. If it {change:setting} in the cluster's places, that would fit their "
-    "cases better than a cluster does. Add a census, or yearly estimates, for each end of the period.",
+    "cases about as well as a cluster does. Add a census, or yearly estimates, for each end of the period.",
 )

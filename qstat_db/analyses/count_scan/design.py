@@ -65,10 +65,10 @@ class Scan:
         )
         shortest, longest = run_lengths(parameters, self.counts)
         first_end = self.counts.steps - null.since if parameters.prospective else 1
-        expected = null.model.expected
-        return Cylinders(
-            self.circles, expected, null.model.total, shortest, longest, first_end, rules, null.step_totals
-        )
+        # By Hoeffding's bound, a count strays 32,768 from its mean with a chance below 1e-90.
+        is_narrow = null.model.total <= (32_767 if parameters.overdispersion else 10**7)
+        runs = (shortest, longest, first_end)
+        return Cylinders(self.circles, null.model.expected, null.model.total, *runs, rules, null.step_totals, is_narrow)
 
     @property
     def width(self) -> int:

@@ -27,7 +27,8 @@ from qstat_db.studies.counts.table import Counts
 
 _LEVEL = 0.01
 _Z_99 = 2.326  # one-sided
-_Z_90 = 1.645
+_SOME_EVIDENCE = 1.645**2 / 2  # a log-likelihood ratio that is significant at 5%, one-sided
+_ABOUT_AS_GOOD = 3
 _LARGEST_HOUSEHOLD = 6
 _LONGEST_STEP_OF_BUNCHES = 7  # days
 _YEARS_WITHOUT_A_CENSUS = 2
@@ -36,19 +37,25 @@ _PERMUTATION = {"model": "permutation", "trend": "none", "adjust_place": False, 
 
 @dataclass(frozen=True)
 class Flaw:
-    """`options` are the remedy. With `thins_bunch`, the cluster's largest bunch of cases counts as one."""
+    """`options` are the remedy. With `thins_bunch`, the cluster's two largest bunches of cases count as one each.
+
+    A flaw that is too slight to prove can already make false alarms. One that is not `proven` is therefore tried too,
+    and is told only if its remedy removes the cluster.
+    """
 
     caution: partial[Caution]
     options: dict[str, Any] = field(default_factory=dict)
     source: str | None = None  # the column to add to the strata
     thins_bunch: bool = False
+    proven: bool = True
 
 
 def tested_cautions(context: Context, scan: Scan, significant: list[Cylinder]) -> Iterator[Caution]:
     """Of a scan's significant clusters. All remedies are tried at once, since each flaw could hide another's."""
     cluster = significant[0]
     yield from _of_the_censuses(scan, cluster)
-    found = [flaw for sign in (_trend, _overdispersion, _weekdays, _sources, _bunches) for flaw in sign(scan, cluster)]
+    found = [flaw for sign in (_trend, _overdispersion, _weekdays, _sources) for flaw in sign(scan, cluster)]
+    found += _bunches(replace(scan, counts=_stratified(scan.counts, found)), cluster)
     if not found:
         return
     remedied, remedy = _remedied(context, scan, cluster, found)
@@ -60,7 +67,8 @@ def tested_cautions(context: Context, scan: Scan, significant: list[Cylinder]) -
             outcome = f"The strongest cluster remains, but this may explain {count(gone, 'other')}."
     for flaw in found:
         caution = flaw.caution(remedy=remedy, p=float(f"{p:.2g}"), outcome=outcome)
-        yield replace(caution, weight="note") if remain[0] else caution
+        if flaw.proven or not remain[0]:
+            yield replace(caution, weight="note") if remain[0] else caution
 
 
 def _trend(scan: Scan, cluster: Cylinder) -> Iterator[Flaw]:
@@ -73,15 +81,20 @@ def _trend(scan: Scan, cluster: Cylinder) -> Iterator[Flaw]:
     if not (observed.any() and expected.any()):
         return
     slope, error = fitted_slope(observed, expected, counts.years)
-    if abs(slope) > Z_95 * error and scan.parameters.trend == "none":
-        change = _change(slope, counts, "rose", "fell")
-    elif abs(slope) > Z_95 * error or dean_z(observed, expected) > _Z_99:
-        change = "went up and down from step to step" if scan.parameters.trend == "none" else "strayed from that trend"
+    is_steady = abs(slope) > Z_95 * error
+    proven = is_steady or dean_z(observed, expected) > _Z_99
+    if not proven:
+        overall, error = fitted_slope(counts.cases.by_step(counts.steps), scan.null.expected.sum(axis=0), counts.years)
+        if abs(overall) < Z_95 * error or overall * slope <= 0:
+            return
+    if scan.parameters.trend != "none":
+        change = "strayed from that trend"
+    elif proven:
+        change = _change(slope, counts, "rose", "fell") if is_steady else "went up and down from step to step"
     else:
-        return
-    yield Flaw(
-        partial(cautions.TREND, change=change), _PERMUTATION if scan.parameters.adjust_place else {"trend": "step"}
-    )
+        change = _change(slope, counts, "seem to have risen", "seem to have fallen")
+    remedy = _PERMUTATION if scan.parameters.adjust_place else {"trend": "step"}
+    yield Flaw(partial(cautions.TREND, change=change), remedy, proven=proven)
 
 
 def _change(slope: float, counts: Counts, rose: str, fell: str) -> str:
@@ -94,9 +107,11 @@ def _change(slope: float, counts: Counts, rose: str, fell: str) -> str:
 def _overdispersion(scan: Scan, cluster: Cylinder) -> Iterator[Flaw]:
     if scan.null.name != "poisson" or scan.parameters.overdispersion or scan.parameters.adjust_place:
         return
-    observed = np.delete(scan.counts.cases.by_place(scan.counts.places), cluster.places)
-    if dean_z(observed, np.delete(scan.null.by_place, cluster.places)) > _Z_90:
-        yield Flaw(partial(cautions.OVERDISPERSION), {"overdispersion": True})
+    observed = scan.counts.cases.by_place(scan.counts.places)
+    is_inside = np.isin(np.arange(len(observed)), cluster.places).astype(np.int64)
+    levels = np.bincount(is_inside, observed) / np.maximum(np.bincount(is_inside, scan.null.by_place), 1e-300)
+    if (z := dean_z(observed, scan.null.by_place * levels[is_inside])) > 0:
+        yield Flaw(partial(cautions.OVERDISPERSION), {"overdispersion": True}, proven=z > _Z_99)
 
 
 def _weekdays(scan: Scan, cluster: Cylinder) -> Iterator[Flaw]:
@@ -138,7 +153,7 @@ def _bunches(scan: Scan, cluster: Cylinder) -> Iterator[Flaw]:
 
 
 def _of_the_censuses(scan: Scan, cluster: Cylinder) -> Iterator[Caution]:
-    """No option mends this. It is serious if steady growth fits better than the cluster, or than a lasting excess."""
+    """No option mends this. It is serious if steady growth fits as well as the cluster, and as a lasting excess."""
     counts = scan.counts
     if scan.null.name != "poisson" or counts.censuses is None or counts.axis != "calendar":
         return
@@ -152,33 +167,40 @@ def _of_the_censuses(scan: Scan, cluster: Cylinder) -> Iterator[Caution]:
         expected = scan.null.expected
         share = expected[cluster.places].sum(axis=0) / np.maximum(expected.sum(axis=0), 1e-300)
         inside = counts.cases.where(scan.rows_of(cluster)[0]).by_step(counts.steps)
-        fit = partial(flaws.local_effect, inside, counts.cases.by_step(counts.steps), share)
+        every = counts.cases.by_step(counts.steps)
         middles = (counts.bounds[:-1] + counts.bounds[1:]) / 2
+        years = (middles - middles.clip(first, last)) / 365.25 + 1e-9
         during: Floats = np.zeros(counts.steps)
         during[scan.steps_of(cluster)] = 1
-        slope, of_growth = fit((middles - middles.clip(first, last)) / 365.25 + 1e-9)
-        if of_growth > 1 + max(fit(during)[1], fit(np.ones(counts.steps))[1]):
-            yield cautions.GROWTH(censuses=censuses, change=_change(slope, counts, "grew", "shrank"))
+        growth, burst, lasting = (
+            flaws.local_effect(inside, every, share, own) for own in (years, during, 1 + 0 * years)
+        )
+        slope, evidence = flaws.local_effect(inside * (1 - during), every * (1 - during), share, years)
+        is_seen_at_other_times = slope * growth[0] > 0 and evidence > _SOME_EVIDENCE
+        if growth[1] > max(lasting[1], burst[1] + (-_ABOUT_AS_GOOD if is_seen_at_other_times else 1)):
+            yield cautions.GROWTH(censuses=censuses, change=_change(growth[0], counts, "grew", "shrank"))
             return
     yield cautions.STALE_POPULATION(censuses=censuses, years=round(beyond))
 
 
+def _stratified(counts: Counts, found: list[Flaw]) -> Counts:
+    counts = counts.also_by([flaw.source for flaw in found if flaw.source])
+    return counts.also_by_weekday() if any("weekday" in flaw.options for flaw in found) else counts
+
+
 def _remedied(context: Context, scan: Scan, cluster: Cylinder, found: list[Flaw]) -> tuple[Scan, str]:
     """The scan with every remedy, and those in words."""
-    counts = scan.counts
+    counts = _stratified(scan.counts, found)
     options = {name: value for flaw in found for name, value in flaw.options.items()}
     if "model" in options:
         options |= _PERMUTATION
-    if sources := [flaw.source for flaw in found if flaw.source]:
-        counts = counts.also_by(sources)
+    if counts.strata != scan.counts.strata:
         options["adjust_for"] = counts.strata
-    if options.get("weekday"):
-        counts = counts.also_by_weekday()
     parameters = replace(scan.parameters, **options, permutations=min(scan.parameters.permutations, FEWEST_FOR_GUMBEL))
     told = [f"`{words}`"] if (words := _as_flags(scan, options)) else []
     if any(flaw.thins_bunch for flaw in found):
         counts = _with_bunch_thinned(scan, counts, cluster)
-        told.append("counting the cluster's largest bunch as one household")
+        told.append("counting the cluster's two largest bunches as households")
     if "household" in options:
         counts = counted_once(parameters, counts)
     return Scan.of(context, parameters, counts), ", and ".join(told)
@@ -195,11 +217,13 @@ def _as_flags(scan: Scan, options: dict[str, Any]) -> str:
 def _with_bunch_thinned(scan: Scan, counts: Counts, cluster: Cylinder) -> Counts:
     cases = counts.cases
     inside = cases.where(np.logical_and(*scan.rows_of(cluster))).table(counts.places, counts.steps)
-    place, step = np.unravel_index(inside.argmax(), inside.shape)
-    rows = np.flatnonzero((cases.place == place) & (cases.step == step))
-    rows = rows[np.lexsort((cases.count[rows], cases.group[rows]))]
-    gone = np.repeat(rows, cases.count[rows])[1:_LARGEST_HOUSEHOLD]
-    left = cases.count - np.bincount(gone, minlength=len(cases.count))
+    left = cases.count.copy()
+    for place, step in zip(
+        *np.unravel_index(np.argsort(-inside.ravel(), kind="stable")[:2], inside.shape), strict=True
+    ):
+        rows = np.flatnonzero((cases.place == place) & (cases.step == step) & (inside[place, step] > 0))
+        rows = rows[np.lexsort((cases.count[rows], cases.group[rows]))]
+        np.subtract.at(left, np.repeat(rows, cases.count[rows])[1:_LARGEST_HOUSEHOLD], 1)
     return replace(counts, cases=replace(cases, count=left)).where(left > 0)
 
 

@@ -26,8 +26,8 @@ def with_a_header(found: list[Grid], layout: Layout) -> Grid | None:
 
 
 def _ragged(found: list[Grid], names: tuple[str, ...]) -> Grid | None:
-    """The way of reading under which most rows have several values. Short rows are filled with blanks."""
-    best = max(found, key=lambda grid: sum(len(cells) > 1 for cells in _first_rows(grid)), default=None)
+    """The way of reading under which the rows have the most values. Short rows are filled with blanks."""
+    best = max(found, key=lambda grid: sum(min(len(cells), len(names)) for cells in _first_rows(grid)), default=None)
     if best is None:
         return None
     blanks = [""] * len(names)

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from qstat_db.statistics.kernel import Floats, Ints
+from qstat_db.statistics.kernel import Floats, Ints, kernel
 from qstat_db.statistics.scan.network import Network
-from qstat_db.statistics.scan.window_members import window_ends
+from qstat_db.statistics.scan.window_members import ends_window
 from qstat_db.statistics.scan.windows import AreaWindows
 
 _CENTRES_AT_ONCE = 32
@@ -36,12 +36,21 @@ class Circles:
         entries = 0
         for number in np.random.default_rng(0).permutation(len(groups)):
             for centre, members in zip(groups[number], around(groups[number]), strict=True):
-                found[centre] = members[: window_ends(members).max(initial=-1) + 1].copy()
+                found[centre] = _whole_windows(members)
                 entries += len(found[centre])
             watch(len(found), entries)
         centres = np.concatenate(groups)
         ordered = [found[centre] for centre in centres]
         return cls(centres, np.cumsum([0, *map(len, ordered)]), np.concatenate(ordered))
+
+
+@kernel
+def _whole_windows(members: Ints) -> Ints:
+    """A copy that stops where the last window does."""
+    end = len(members)
+    while end and not ends_window(members[end - 1]):
+        end -= 1
+    return members[:end].copy()
 
 
 def _leaves(node: KDTree.node) -> Iterator[Ints]:

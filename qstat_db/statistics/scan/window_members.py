@@ -6,7 +6,7 @@ next member is just as far. The scans keep up to a billion entries, so the flag 
 
 import numpy as np
 
-from qstat_db.statistics.kernel import Flags, Ints, kernel
+from qstat_db.statistics.kernel import Ints, kernel
 
 
 @kernel
@@ -22,10 +22,6 @@ def member_of(entry: int) -> int:
 @kernel
 def ends_window(entry: int) -> bool:
     return entry >= 0
-
-
-def entries_for(members: Ints, ends: Flags) -> Ints:
-    return np.where(ends, members, ~members)
 
 
 def members_of(entries: Ints) -> Ints:

@@ -7,8 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from qstat_db.statistics.geometry import axes, distances_from, rounding_error
-from qstat_db.statistics.kernel import Floats, Ints
-from qstat_db.statistics.scan.window_members import entries_for
+from qstat_db.statistics.kernel import Floats, Ints, kernel
+from qstat_db.statistics.scan.window_members import entry_for
+
+_FEW = 24
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,9 @@ class AreaWindows:
 
     @cached_property
     def _point_numbers(self) -> Ints:
-        """In the order of the coordinates."""
+        """In the order of the coordinates. They are needed only to break ties."""
+        if not self.ties_singly:
+            return np.zeros(0, np.intp)
         return np.unique(self.position, axis=0, return_inverse=True)[1].ravel()
 
     def around(self, centre: Floats) -> tuple[Ints, Ints]:
@@ -56,16 +60,80 @@ class AreaWindows:
 
     def nested(self, areas: Ints, apart: Floats) -> tuple[Ints, Ints]:
         """As `around` does, for areas in rising order with their distances from the centre."""
-        order = np.argsort(apart)
-        rising = apart[order]
-        rising = rising[: np.searchsorted(rising, self.max_radius * (1 + self.tolerance) + self.rounding, "right")]
-        near = areas[order[: len(rising)]]
-        ends = np.diff(rising, append=np.inf) > self.tolerance * rising + self.rounding
-        if self.ties_singly and not ends.all():
-            near = near[np.lexsort((near, self._point_numbers[near], ends.cumsum() - ends))]
-            ends |= np.diff(self._point_numbers[near], append=-1) != 0
-        elif not ends.all():  # the quick sort is not stable
-            near = near[np.argsort(np.cumsum(np.diff(rising, prepend=0) > 0) * len(self.position) + near)]
-        so_far = self.share[near].cumsum(axis=0)
-        sizes = (so_far <= 1 + 1e-9 if self.inclusive else so_far < 1 - 1e-12).sum(axis=0)
-        return entries_for(near[: sizes.max()], ends[: sizes.max()]), sizes
+        reach = self.max_radius * (1 + self.tolerance) + self.rounding
+        ties = (float(self.tolerance), self.rounding, self._point_numbers)
+        return _nested(areas, apart, reach, ties, self.share, 1 + 1e-9 if self.inclusive else 1 - 1e-12)
+
+
+@kernel
+def _nested(
+    areas: Ints, apart: Floats, reach: float, ties: tuple[float, float, Ints], share: Floats, full: float
+) -> tuple[Ints, Ints]:
+    (tolerance, rounding, point_of) = ties
+    order = _rising(apart, reach)
+    entries = np.empty(len(order), np.int32)
+    sizes = np.zeros(share.shape[1], np.int64)
+    so_far = np.zeros(share.shape[1])
+    first = 0
+    while first < len(order):
+        end = first + 1
+        while (
+            end < len(order)
+            and apart[order[end]] - apart[order[end - 1]] <= tolerance * apart[order[end - 1]] + rounding
+        ):
+            end += 1
+        for n in range(first, end):
+            at = n
+            area = areas[order[n]]
+            while len(point_of) and at > first and point_of[entries[at - 1]] > point_of[area]:
+                entries[at] = entries[at - 1]
+                at -= 1
+            entries[at] = area
+        for n in range(first, end):
+            area = entries[n]
+            fits = False
+            for way in range(len(sizes)):
+                so_far[way] += share[area, way]
+                sizes[way] += so_far[way] <= full
+                fits |= so_far[way] <= full
+            if not fits:
+                return entries[:n], sizes
+            entries[n] = entry_for(
+                area, n + 1 == end or (len(point_of) > 0 and point_of[entries[n + 1]] != point_of[area])
+            )
+        first = end
+    return entries, sizes
+
+
+@kernel
+def _rising(apart: Floats, reach: float) -> Ints:
+    """The indices of the distances within reach, in a stable order of size.
+
+    A radix sort on the leading bits leaves an insertion sort little to do.
+    """
+    order = np.empty(len(apart), np.int32)
+    count = 0
+    for n in range(len(apart)):
+        order[count] = n
+        count += apart[n] <= reach
+    order = order[:count]
+    bits = apart.view(np.int64)
+    for shift in range(39, 63 if count > _FEW else 0, 8):
+        starts = np.zeros(257, np.int32)
+        for index in order:
+            starts[(bits[index] >> shift & 255) + 1] += 1
+        for digit in range(256):
+            starts[digit + 1] += starts[digit]
+        unsorted = order
+        order = np.empty(count, np.int32)
+        for index in unsorted:
+            digit = bits[index] >> shift & 255
+            order[starts[digit]] = index
+            starts[digit] += 1
+    for n in range(1, count):
+        moved = order[n]
+        while n and apart[order[n - 1]] > apart[moved]:
+            order[n] = order[n - 1]
+            n -= 1
+        order[n] = moved
+    return order

@@ -1,23 +1,27 @@
 """Windows that are a circle of places over a run of steps, and the search for the strongest.
 
 Replicates are searched side by side, as the lanes of the processor's vector instructions. Nearly every window is
-dismissed by the most extreme count of any lane. Few of the rest need a logarithm in more than one lane.
+dismissed in whole numbers: no lane's count is far enough from the mean to beat that lane's best ratio so far.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from qstat_db.analyses.count_scan.statistics.ratios import HIGH, LOW, Rules, curvature, log_ratio
+from qstat_db.analyses.count_scan.statistics.ratios import HIGH, LARGEST_ROOT, LOW, Rules, log_ratio, root_per_case
 from qstat_db.statistics.counts import Cases
 from qstat_db.statistics.kernel import Floats, Ints, Numbers, kernel
 from qstat_db.statistics.scan.circles import Circles
 from qstat_db.statistics.scan.window_members import ends_window, member_of, members_of
 
 _TIE = 1e-10
+_UNIT = 2**14 // LARGEST_ROOT  # in which the roots of ratios are whole numbers below 2 ** 14
 _CELLS_WORTH_AN_ENTRY = 12  # adding a row of a table is so much quicker than adding a list's entries one by one
-_LARGEST_TABLE = 100_000_000  # counts, of four bytes each
+_SLOTS_IN_CACHE = 32_768
+_WINDOWS_AT_ONCE = 20_000_000_000  # over all lanes: some seconds, after which a run can be cancelled
+_LARGEST_TABLE = 100_000_000  # counts, of two or four bytes each
 _LONGEST_LIST = 10_000_000
 
 
@@ -39,6 +43,7 @@ class Cylinders:
     `expected` is places by steps, in cases. `total` counts the cases of the whole period.
     With `step_totals`, a window is compared only with the other cases of its own steps.
     Runs end at step `first_end` or later, so a prospective scan has only those that reach the last step.
+    With `is_narrow`, no replicate's count is 32,768 from its mean. Counts may then wrap around in 16 bits.
     """
 
     circles: Circles
@@ -49,10 +54,13 @@ class Cylinders:
     first_end: int
     rules: Rules
     step_totals: Ints | None = None
+    is_narrow: bool = False
 
     def lanes(self, entries: int) -> int:
         """How many replicates of about so many entries are best searched at once."""
-        wanted = 256 if self.expected.shape[1] <= 16 else 128
+        steps = self.expected.shape[1]
+        windows = len(self.circles.nearest) * (steps + 1 - self.first_end) * self.longest
+        wanted = min(max(min(_SLOTS_IN_CACHE // steps, _WINDOWS_AT_ONCE // max(windows, 1)), 128), 1024)
         return min(wanted, max(_LARGEST_TABLE // self.expected.size, _LONGEST_LIST // entries, 1))
 
     def largest(self, blocks: Iterable[tuple[Cases, int]], replicates: int, entries: int) -> Floats:
@@ -80,7 +88,9 @@ class Cylinders:
     def _search(self, blocks: Iterable[tuple[Cases, int]], width: int, entries: int, best: Floats) -> Floats:
         places, steps = self.expected.shape
         is_dense = places * steps <= min(_CELLS_WORTH_AN_ENTRY * entries, _LARGEST_TABLE // width)
-        table = np.zeros((places if is_dense else 0, steps * width), np.int32)
+        table: Numbers = np.zeros(
+            (places if is_dense else 0, steps * width), np.int16 if self.is_narrow and not len(best) else np.int32
+        )
         listed = [np.zeros((3, 0), np.int32)]
         lane = 0
         for cases, replicates in blocks:
@@ -143,18 +153,19 @@ def _search(
     (shortest, longest, first_end) = runs
     steps = expected.shape[1]
     width = table.shape[1] // steps
-    counts = np.empty((steps, width), np.int32)
+    whole = table.dtype.type
+    counts = np.empty((steps, width), table.dtype)
     slots = counts.reshape(-1)
     means = np.empty(steps)
-    inside = np.empty(width, np.int32)
+    inside = np.empty(width, table.dtype)
     largest = np.zeros(width)
-    to_beat = np.zeros(width, np.float32)  # a little below `largest`
-    lowest = 0.0
+    roots = np.zeros(width, table.dtype)  # of `largest`, rounded down
     for centre in range(len(starts) - 1):
         slots[:] = 0
         means[:] = 0
         if len(best):
-            largest[0] = to_beat[0] = lowest = 0.0
+            largest[0] = 0
+            roots[0] = 0
         for n in range(starts[centre], starts[centre + 1]):
             place = member_of(nearest[n])
             if len(table):
@@ -167,72 +178,83 @@ def _search(
             if not ends_window(nearest[n]):
                 continue
             for end in range(first_end, steps + 1):
+                inside[:] = 0
                 mean = 0.0
                 for first in range(end - 1, max(end - longest, 0) - 1, -1):
                     mean += means[first]
-                    kept = np.int32(0 if first == end - 1 else -1)  # a mask, which starts the sum afresh
-                    top = np.int32(0)
-                    bottom = np.int32(2**31 - 1)
-                    for lane in range(width):
-                        count = np.int32((inside[lane] & kept) + counts[first, lane])
-                        inside[lane] = count
-                        top = max(top, count)
-                        bottom = min(bottom, count)
-                    if end - first < shortest:
-                        continue
                     among = cases_before[end] - cases_before[first] if len(cases_before) else total
-                    for side in range(LOW if rules.seeks_low else HIGH, HIGH + 1 if rules.seeks_high else 0, 2):
-                        extreme = int(top if side == HIGH else bottom)
-                        gap = side * (extreme - mean)
-                        bound = curvature(gap, mean, among, side, rules.controls_per_case)
-                        if gap <= 0 or gap * gap * bound < lowest:
-                            continue
-                        llr = log_ratio(extreme, mean, among, side, rules)
-                        if llr <= lowest + _TIE:
-                            continue
-                        if _raise(largest, to_beat, inside, (mean, among, side), (bound, llr / gap), rules):
-                            lowest = largest.min()
-                            if len(best):
-                                best[centre, 0] = lowest
-                                best[centre, 1] = n + 1 - starts[centre]
-                                best[centre, 2] = first
-                                best[centre, 3] = end
+                    ruler = _ruler(mean, among, rules)
+                    origin, most, times, less = whole(ruler[0]), whole(ruler[1]), whole(ruler[2]), whole(ruler[3])
+                    beyond = whole(0)
+                    if rules.seeks_low:
+                        above = whole(origin + 1)
+                        for lane in range(width):
+                            inside[lane] = count = whole(inside[lane] + counts[first, lane])
+                            gap = max(whole(count - origin), whole(above - count))
+                            beyond = max(beyond, whole(whole(min(gap, most) * times) - roots[lane]))
+                    else:
+                        for lane in range(width):
+                            inside[lane] = count = whole(inside[lane] + counts[first, lane])
+                            root = whole(whole(min(whole(count - origin), most) * times) - less)
+                            beyond = max(beyond, whole(root - roots[lane]))
+                    if not beyond or end - first < shortest:
+                        continue
+                    if _raise(largest, roots, inside, (mean, among), ruler, rules) and len(best):
+                        best[centre, 0] = largest[0]
+                        best[centre, 1] = n + 1 - starts[centre]
+                        best[centre, 2] = first
+                        best[centre, 3] = end
     return largest
+
+
+@kernel
+def _ruler(mean: float, total: int, rules: Rules) -> tuple[int, int, int, int]:
+    """Four numbers such that min(count - origin, most) * times - less is above the root of a raised count's ratio.
+
+    It stays within 16 bits. For a lowered count, origin + 1 - count takes the place of the difference, and `less` is 0.
+    """
+    times = _UNIT * root_per_case(mean, total, rules)
+    if times >= 2**13:  # so few are expected that any count could do
+        return int(mean) if rules.seeks_low else max(int(mean), rules.fewest_cases - 1), 1, 2**14, 0
+    times = math.floor(times) + 1.0
+    return int(mean), int(32767 / times), int(times), int((mean - int(mean)) * times)
 
 
 @kernel
 def _raise(
     largest: Floats,
-    to_beat: Numbers,
+    roots: Ints,
     inside: Ints,
-    window: tuple[float, int, int],
-    bounds: tuple[float, float],
+    window: tuple[float, int],
+    ruler: tuple[int, int, int, int],
     rules: Rules,
 ) -> bool:
-    """Give each replicate this window's ratio if that beats its own. Says whether any did.
-
-    A count that is x from the mean has a ratio of at most `bounds[0]` x². The ratio is convex, so it also lies below
-    the line from the mean to the most extreme count, whose slope is `bounds[1]`.
-    """
-    (mean, total, side) = window
-    whole = np.int32(mean)
-    rest = np.float32(mean - whole - side * 1e-6)  # single precision must err towards a larger gap
-    sign = np.float32(side)
-    square = np.float32(bounds[0])
-    slope = np.float32(bounds[1])
-    hopeful = np.int32(0)
-    for lane in range(len(inside)):
-        gap = sign * (np.float32(np.int32(inside[lane] - whole)) - rest)
-        hopeful = np.int32(hopeful | ((gap * gap * square > to_beat[lane]) & (gap * slope > to_beat[lane])))
-    if not hopeful:
-        return False
+    """Give each replicate this window's ratio if that beats its own. Says whether any did."""
+    (mean, total) = window
+    whole = inside.dtype.type
+    most, times = whole(ruler[1]), whole(ruler[2])
     raised = False
-    for lane in range(len(inside)):
-        gap = sign * (np.float32(np.int32(inside[lane] - whole)) - rest)
-        if gap * slope > to_beat[lane] and gap * gap * square > to_beat[lane]:
-            llr = log_ratio(int(inside[lane]), mean, total, side, rules)
-            if llr > largest[lane] + _TIE:
-                largest[lane] = llr
-                to_beat[lane] = llr * (1 - 1e-5)
-                raised = True
+    for side in range(LOW if rules.seeks_low else HIGH, HIGH + 1 if rules.seeks_high else 0, 2):
+        origin = ruler[0] + (side == LOW)
+        start, sign = whole(origin), whole(side)
+        less = whole(ruler[3] if side == HIGH else 0)
+        limit = whole(np.iinfo(inside.dtype).max)
+        while True:  # through the distinct gaps that may do, from the widest
+            widest = whole(0)
+            weakest = whole(2**14)
+            for lane in range(len(inside)):
+                gap = whole(whole(inside[lane] - start) * sign)
+                may_beat = (whole(whole(min(gap, most) * times) - less) > roots[lane]) & (gap <= limit)
+                widest = max(widest, gap if may_beat else whole(0))
+                weakest = min(weakest, roots[lane] if may_beat else whole(2**14))
+            count = origin + side * int(widest)
+            llr = log_ratio(count, mean, total, side, rules) if widest else 0.0
+            if llr <= (weakest / _UNIT) ** 2:
+                break
+            for lane in range(len(inside)):
+                if inside[lane] == whole(count) and llr > largest[lane] + _TIE:
+                    largest[lane] = llr
+                    roots[lane] = min(math.sqrt(llr) * _UNIT, 2**14 - 1)
+                    raised = True
+            limit = whole(widest - 1)
     return raised

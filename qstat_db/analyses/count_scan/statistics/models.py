@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 from scipy.sparse import coo_array
 
+from qstat_db.analyses.count_scan.statistics.multinomial import multinomial
 from qstat_db.statistics.counts import Cases
 from qstat_db.statistics.kernel import Floats, Ints, kernel
 
@@ -40,7 +41,9 @@ class Poisson:
         whole = self._so_far[-1]
         inside = rng.binomial(self.total, min(whole / self.total, 1), width)
         if whole > self.expected.size:
-            return _listed(rng.multinomial(inside, self.expected.ravel() / self.expected.sum()), self.expected.shape[1])
+            return _listed(
+                multinomial(rng, inside, self.expected.ravel() / self.expected.sum()), self.expected.shape[1]
+            )
         cell = _cells_at(self._so_far, whole * rng.random(inside.sum()))
         place, step = np.divmod(cell, np.int32(self.expected.shape[1]))
         return Cases(place, step, np.repeat(np.arange(width, dtype=np.int32), inside), np.ones(len(cell), np.int32))

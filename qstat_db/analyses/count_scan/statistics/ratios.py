@@ -7,6 +7,7 @@ from qstat_db.statistics.kernel import kernel
 
 HIGH = 1
 LOW = -1
+LARGEST_ROOT = 8  # of the ratios that `root_per_case` bounds
 _EQUAL = 1e-12
 
 
@@ -62,15 +63,20 @@ def log_ratio(cases: int, expected: float, total: int, side: int, rules: Rules) 
 
 
 @kernel
-def curvature(gap: float, expected: float, total: int, side: int, controls_per_case: float) -> float:
-    """A number k such that no count within `gap` of the expected has a ratio above k times its squared difference.
+def root_per_case(expected: float, total: int, rules: Rules) -> float:
+    """A number k such that a count x from the expected has a ratio whose root is at most k x, or else k x is over 8.
 
     It needs no logarithm. A cell that is x above its mean m adds at most x² / 2m to the ratio, and one that is x below
     adds at most x² / (2m - x). The cells are the cases inside and outside, and any controls inside and outside.
     """
-    raised = expected if side == HIGH else total - expected
-    lowered = total - raised
-    bound = 1 / (2 * raised) + 1 / (2 * lowered - gap)
-    if controls_per_case:
-        bound += 1 / (2 * lowered * controls_per_case) + 1 / (2 * raised * controls_per_case - gap)
-    return bound
+    if not 0 < expected < total:
+        return 0.0
+    rest = total - expected
+    widest = LARGEST_ROOT * math.sqrt(2 * min(expected, rest))  # a count that is further off passes anyway
+    inside = 2 * expected - (min(widest, expected) if rules.seeks_low else 0)
+    outside = 2 * rest - (min(widest, rest) if rules.seeks_high else 0)
+    square = (inside + outside) / (inside * outside)
+    if rules.controls_per_case:
+        for controls in (expected * rules.controls_per_case, rest * rules.controls_per_case):
+            square += 1 / max(2 * controls - widest, controls)
+    return math.sqrt(square)
