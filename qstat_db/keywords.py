@@ -14,7 +14,9 @@ class StudyKeywords(TypedDict, total=False):
     covariate: str | int | Iterable[str | int] | Mapping[str, str] | None
     """A further column to keep of attached subjects; or a stratum of `cases` or `events`."""
     group: str | int | Iterable[str | int] | Mapping[str, str] | None
-    """A column of `cases`, such as the diagnosis, by which a run's `where` can pick cases."""
+    """A column of `cases` or `events`, such as the diagnosis, for a run's `where` and `by`."""
+    rates_per: float | None
+    """The person-years to which `rates` refer; by default 100,000, or as their heading says."""
     spacing: str | None
     """The time that a date of counts stands for, such as 1d, 1w or 1m; by default their spacing."""
     weeks: str | None
@@ -53,7 +55,7 @@ class LoadKeywords(StudyKeywords, total=False):
     histories: object
     """One row an address: id, start_date, end_date, x, y."""
     focus: object
-    """Suspected sources, laid out like the histories."""
+    """Suspected sources: id, x, y, and perhaps start_date and end_date."""
     events: object
     """Cases without histories: id, x, y, date."""
     areas: object
@@ -68,6 +70,8 @@ class LoadKeywords(StudyKeywords, total=False):
     """Controls by location, beside `cases`: location, controls, date; or a .ctl file."""
     network: object
     """Links between the locations, along which to measure: from, to, length; or SaTScan's network file."""
+    rates: object
+    """Outside rates for `sir`: strata, perhaps a year, and a rate per 100,000 or cases and population."""
     date_order: str | None
     """How to read 01/02/2003. One of 'dmy', 'mdy', 'ymd'."""
     first_year: int | None
@@ -105,6 +109,8 @@ class AttachKeywords(StudyKeywords, total=False):
     """A table or view of controls, or of their counts, by location."""
     network: str | None
     """A table or view of links between the locations."""
+    rates: str | None
+    """A table or view of outside rates."""
     date_order: str | None
     """How to read 01/02/2003. One of 'dmy', 'mdy', 'ymd'."""
     first_year: int | None
@@ -118,8 +124,8 @@ class AttachKeywords(StudyKeywords, total=False):
 class RunKeywords(TypedDict, total=False):
     permutations: int | None
     """q, vesta, interaction, scan, proximity, count-scan: Monte Carlo replicates. Default: 999. model-scan: Monte
-    Carlo replicates; 0 for Bonferroni. Default: 999. power: Null draws, which all replicates share. Default:
-    999."""
+    Carlo replicates; 0 for Bonferroni. Default: 999. sir: Not used: the tests are exact. Default: 0. power: Null
+    draws, which all replicates share. Default: 999."""
     seed: int | None
     """Repeats a run exactly. Without one, a seed is drawn and stored."""
     alpha: float | None
@@ -157,8 +163,8 @@ class RunKeywords(TypedDict, total=False):
     """q, scan, proximity: sequential is the published scheme, which raises false alarms. One of 'conditional',
     'sequential'. Default: 'conditional'."""
     adjust_for: str | int | Iterable[str | int] | Mapping[str, str] | None
-    """q, scan, proximity: Covariates from which a logistic regression gives the weights. count-scan: The columns
-    that make the strata, or none; by default the study's strata."""
+    """q, scan, proximity: Covariates from which a logistic regression gives the weights. count-scan, sir: The
+    columns that make the strata, or none; by default the study's strata."""
     categorical: str | int | Iterable[str | int] | Mapping[str, str] | None
     """q, scan, proximity: Those of the covariates whose numbers are only codes."""
     missing_covariates: str | None
@@ -192,6 +198,12 @@ class RunKeywords(TypedDict, total=False):
     """vesta: With `local_latency`: the cell for local results. In days, or as in '6w', '3m' or '5y'."""
     local_latency: int | str | None
     """vesta: With `local_induction`: the cell for local results. In days, or as in '6w', '3m' or '5y'."""
+    where: str | int | Iterable[str | int] | Mapping[str, str] | None
+    """interaction, count-scan, sir: COLUMN=VALUES: only these cases, as in icd10=C18-C20,C67 or age=0-14."""
+    by: str | int | Iterable[str | int] | Mapping[str, str] | None
+    """interaction, count-scan, sir: Run once for each value of these columns, and allow for the number of runs."""
+    fewest_cases: int | None
+    """interaction, count-scan, sir: With `by`: a subgroup with fewer cases is not tested. Default: 5."""
     test: str | Iterable[str] | None
     """interaction: The tests to run; by default all. Any of 'knox', 'mantel', 'mantel_scaled', 'dp', 'jacquez'."""
     distance: float | Iterable[float] | str | None
@@ -235,7 +247,8 @@ class RunKeywords(TypedDict, total=False):
     """scan, count-scan: The most clusters to report. Default: 10. model-scan: The most clusters to report."""
     within: float | Iterable[float] | str | None
     """proximity: The rings' outer edges, such as 1000,3000,5000: in the coordinates' unit, or metres on the sphere.
-    Required."""
+    Required. sir: The outer edges of rings around `near`, or else each focus: in the coordinates' unit, or metres
+    on the sphere."""
     years: float | Iterable[float] | str | None
     """proximity: Where to cut the years lived within the outermost ring. Default: [5.0, 10.0]."""
     spatial: bool | None
@@ -248,7 +261,8 @@ class RunKeywords(TypedDict, total=False):
     prospective: bool | None
     """count-scan: Only windows that reach the last step: outbreaks under way."""
     step: str | None
-    """count-scan: The unit of time, such as 1d, 1w, 1m or 1y; by default that of the dates."""
+    """count-scan: The unit of time, such as 1d, 1w, 1m or 1y; by default that of the dates. sir: Also give the
+    ratio by periods of this length, such as 5y."""
     size_by: str | None
     """count-scan: What measures a window. One of 'expected', 'population'. Default: 'expected'. model-scan: The
     column that measures a window; by default expected."""
@@ -258,8 +272,6 @@ class RunKeywords(TypedDict, total=False):
     """count-scan: The longest window, as a share of the period; by default 0.5."""
     weekday: bool | None
     """count-scan: Permutation model: allow for places whose cases come on certain weekdays."""
-    where: str | int | Iterable[str | int] | Mapping[str, str] | None
-    """count-scan: GROUP=VALUE: only these cases, of a study loaded with `group`."""
     direction: str | None
     """count-scan: Seek raised rates, lowered ones, or both. One of 'high', 'low', 'both'. Default: 'high'."""
     trend: str | None
@@ -303,6 +315,22 @@ class RunKeywords(TypedDict, total=False):
     """model-scan: The longest run of periods."""
     keep_overlapping: bool | None
     """model-scan: Report each centre's best window, overlapping or not."""
+    area: str | int | Iterable[str | int] | Mapping[str, str] | None
+    """sir: The areas that together make the place, by their IDs or names."""
+    region: object
+    """sir: Polygons, each a place: GeoJSON, a GeoPackage, a shapefile, a table, or well-known text."""
+    region_name: str | None
+    """sir: The column of `region` that names each place."""
+    near: float | Iterable[float] | str | None
+    """sir: X,Y of a point, as in the study: for degrees, the longitude first."""
+    label: str | None
+    """sir: What to call the place of `area` or `near`."""
+    reference: str | None
+    """sir: Take the rates of all the study, or of the rest of it. By default its outside rates or expected counts,
+    if any. One of 'all', 'rest', 'given'."""
+    standard: str | None
+    """sir: Also give rates per 100,000, standardised to this population. One of 'world', 'europe', 'europe2013',
+    'nordic', 'us2000'."""
     replicates: int | None
     """power: Simulated studies of each size. Default: 200."""
     cluster_size: int | Iterable[int] | str | None
@@ -427,6 +455,8 @@ class SatscanKeywords(TypedDict, total=False):
     """A folder for the results, in place of that of ResultsFile."""
     seed: int | None
     """In place of the file's RandomSeed."""
+    unknown: str | None
+    """drop: leave out cases of unknown place, stratum or date. One of 'refuse', 'drop'."""
     private: bool | None
     """Only you, those whom you grant it and administrators see the study."""
 
@@ -445,3 +475,5 @@ class ReportKeywords(BoundaryKeywords, total=False):
     """Leave out IDs and homes, and hide small counts."""
     smallest_count: int | None
     """With `public`: the smallest count that may be shown. Default: 5."""
+    crude_map: bool | None
+    """Colour areas by their own ratios, not by the smoothed ones."""

@@ -23,6 +23,8 @@ GRID_DRAWS = 50_000_000  # cells times permutations, which are all kept for the 
 MANTEL_EVENTS = 20_000
 CLOSE_PAIRS = 10_000_000
 COUNT_CELLS = 50_000_000  # places times steps
+SUBGROUPS = 1_000
+REGIONS = 1_000  # of one standardised ratio
 FOCUS_PAIRS = 20_000_000  # foci times people, for proximity
 
 # Day numbers count from FIRST_DATE; sql/1_core/10_days.sql holds the same bounds.

@@ -31,7 +31,7 @@ _STATEMENTS = (
 _FUNCTIONS = (
     "announce are_districts check_not_after doubt_dates doubt_durations doubt_places doubt_repeats drop_totals "
     "erase_from_revision find_doubts find_stand_ins lot place_geometries "
-    "check_counts expected_counts type_counts "
+    "census_days check_counts expected_counts type_counts "
     "claim_neighbours earlier_cases mapped_stays nearness same_cluster share_inside slices"
 )
 

@@ -6,7 +6,7 @@ from qstat_db.analyses import power
 from qstat_db.analyses.base.analysis import AnyAnalysis
 from qstat_db.errors import ParameterError
 
-_PACKAGES = ["q", "vesta", "interaction", "scan", "proximity", "count_scan", "model_scan"]
+_PACKAGES = ["q", "vesta", "interaction", "scan", "proximity", "count_scan", "model_scan", "sir"]
 
 _OF_THE_DATA: list[AnyAnalysis] = [import_module(f"qstat_db.analyses.{package}").ANALYSIS for package in _PACKAGES]
 POWER = power.analysis_of([analysis for analysis in _OF_THE_DATA if analysis.has("power")])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,6 +13,7 @@ from psycopg.types.json import Jsonb
 
 from qstat_db.analyses.base.suggestion import Suggestion
 from qstat_db.analyses.registry import ANALYSES, POWER, analysis_named
+from qstat_db.analyses.sir.parameters import SirParameters
 from qstat_db.api import alchemy
 from qstat_db.api.export import export
 from qstat_db.database import schema
@@ -19,6 +21,7 @@ from qstat_db.database.major_upgrade import upgrade_major_version
 from qstat_db.database.server import Connection, Server, explained, one
 from qstat_db.errors import ParameterError, QstatError
 from qstat_db.files.writer import check_folder
+from qstat_db.findings.boundaries import as_parameter
 from qstat_db.keywords import (
     AttachKeywords,
     LoadKeywords,
@@ -199,6 +202,7 @@ class Database:
             parameters["analysis"] = "count-scan"
         parsed = chosen.parameters.parse(parameters)
         with self._connected() as connection:
+            parsed = _with_region(connection, parsed)
             if detach:
                 values = [analysis, study, Jsonb(parsed.as_json())]
                 (run_id,) = one(connection, "select qstat.submit(%s, %s, %s)", values)
@@ -245,7 +249,7 @@ class Database:
         chosen = analysis_named(analysis)
         own, parameters = ScheduleOptions.beside(chosen.parameters, options)
         with self._connected() as connection:
-            name = schedules.add(connection, chosen, study, parameters, own)
+            name = schedules.add(connection, chosen, study, _with_region(connection, parameters), own)
         return self.sql("select * from qstat.schedule where schedule = %s", [name])[0]
 
     def schedule_list(self) -> list[dict[str, Any]]:
@@ -383,3 +387,9 @@ class Database:
     def _refuse_to_replace_real_data(self, study: str) -> None:
         if self.sql("select study from qstat.study where study = %s and not simulated", [study]):
             raise QstatError(f"Study {study!r} holds data that were not simulated. Choose another name.")
+
+
+def _with_region(connection: Connection, parameters: RunParameters) -> RunParameters:
+    if not isinstance(parameters, SirParameters) or parameters.region is None:
+        return parameters
+    return replace(parameters, region=as_parameter(connection, parameters.region, parameters.region_name))

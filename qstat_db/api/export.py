@@ -46,7 +46,7 @@ def _write_folder(results: list[Result], folder: Path, run: Run, only_view: str 
     files = [(own, kind) for own in results for kind in (".csv", ".geojson") if kind == ".csv" or own.has_geometry]
     with drafts_for(folder) as drafts:
         written = [_write([own], drafts / f"{own.view}{kind}", kind)[0].name for own, kind in files]
-    views = {name for analysis in ANALYSES.values() for name in analysis.views} | {"finding", "caution"}
+    views = {name for analysis in ANALYSES.values() for name in analysis.views} | {"finding", "caution", "screen"}
     for path in (folder / f"{name}{kind}" for name in views for kind in (".csv", ".geojson")):
         if path.name not in written and _exported_run(path) not in (None, only_view and run.run_id):
             path.unlink()

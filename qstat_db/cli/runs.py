@@ -47,8 +47,10 @@ def show_run(run: Run, as_json: bool = False, more: dict[str, Any] | None = None
         where = f" ({run.stage}, {run.progress:.0%})" if run.status == "running" and run.stage else ""
         say(f"{heading}: {run.status}{where}. {run.error or ''}".strip())
         return
+    permutations = run.parameters["permutations"]
+    drawn = f", {permutations:,} permutations, seed {run.seed}" if permutations else ""
     say(
-        f"{heading}, revision {run.revision}, {run.parameters['permutations']:,} permutations, seed {run.seed}.",
+        f"{heading}, revision {run.revision}{drawn}.",
         *(line for line in run.summary or () if line != run.verdict),
         *in_words(places),
         *verdict_lines(run),
@@ -92,7 +94,17 @@ def runs(study: str | None, as_json: bool) -> None:
     """List the runs, of all studies or of one."""
     with database() as opened:
         records = [found.as_json() for found in opened.runs(study)]
-    names = ("run_id", "study", "revision", "analysis", "status", "submitted_at", "finished_at", "outcome")
+    names: tuple[str, ...] = (
+        "run_id",
+        "study",
+        "revision",
+        "analysis",
+        "status",
+        "submitted_at",
+        "finished_at",
+        "outcome",
+    )
+    names += ("subgroup",) if any(record["subgroup"] for record in records) else ()
     show_records(records, names, as_json, "There are no runs yet. Try `qstat run q STUDY`.")
 
 

@@ -127,6 +127,7 @@ _area = revision_rows(
     "area", columns(INT, home="area_no"), columns(TEXT, id="area_id name"), columns(SHAPE, place="centre shape")
 )
 view("area", _area)
+revision_rows("place_class", columns(INT, home="area_no"), columns(FLAG, statistic="is_district may_be_home"))
 _neighbours = table(
     "neighbour_set",
     columns(INT, key="set_id revision_id k", date="horizon"),
@@ -145,13 +146,13 @@ view("neighbour_spell", _neighbours, setting="time_axis within", id="neighbour_i
 
 _run = table(
     "run",
-    columns(INT, key="run_id study_id revision_id schedule_id"),
+    columns(INT, key="run_id study_id revision_id schedule_id parent_run_id"),
     columns(TEXT, setting="analysis status axis version stage", name="submitted_by", words="verdict", text="error"),
     columns(JSON, setting="parameters seconds"),
     columns(BIGINT, setting="seed"),
     columns(MOMENT, setting="submitted_at started_at finished_at erased_at"),
     columns(FLOAT, setting="progress"),
-    columns(TEXT, setting="outcome"),
+    columns(TEXT, setting="outcome subgroup"),
     columns(FLAG, setting="detached may_refresh"),
     columns(TEXTS, text="summary warnings", words="reader_summary reader_warnings"),
 )
@@ -164,6 +165,7 @@ _finding = results(
     columns(FLAG, statistic="decides significant"),
     columns(BIGINT, count="cases people pairs tests passed", statistic="areas"),
     columns(FLOAT, statistic="p_value p_single statistic observed expected effect effect_low effect_high"),
+    columns(sa.ARRAY(sa.Integer), setting="parts reference_parts"),
     eraser="qstat_data.erase_days_of_findings",
 )
 view("finding", _finding, period="period days")
@@ -174,6 +176,22 @@ _caution = results(
     columns(JSON, text="fields", words="reader_fields"),
 )
 view("caution", _caution, words="message fields")
+_screen = results(
+    "screen",
+    columns(INT, key="child_run_id rank"),
+    columns(TEXT, setting="subgroup outcome"),
+    columns(BIGINT, count="cases"),
+    p_values(),
+)
+view("screen", _screen)
+_rate = results(
+    "area_rate",
+    columns(INT, home="area_no"),
+    columns(FLOAT, count="observed population", statistic="expected ratio ratio_low ratio_high"),
+    columns(FLOAT, statistic="smoothed smoothed_low smoothed_high chance_raised"),
+    p_values(),
+)
+view("area_rate", _rate, id="area_id name")
 _term = results(
     "model_term",
     columns(INT, key="term_no"),

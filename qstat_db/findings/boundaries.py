@@ -1,7 +1,9 @@
 """The user's own districts and lines, from a file or a table, as they are given."""
 
+import json
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -19,6 +21,7 @@ from qstat_db.findings.options import BoundaryOptions
 from qstat_db.messages.prose import some
 from qstat_db.studies.ingest.relations import NATIVE_TYPES, readable_columns, relation_named
 
+_AS_TEXT = re.compile(r"\s*(srid=\d+;)?\s*(multi)?polygon *[z(]|\{", re.IGNORECASE)
 _A_NAME = re.compile(r"name|navn|namn|naam|nimi|^nom|nm$|^gen$|district|county|municipal|kommun|parish", re.IGNORECASE)
 
 
@@ -50,6 +53,25 @@ def read_boundaries(connection: Connection, options: BoundaryOptions) -> Boundar
         raise QstatError(f"{label} {error}") from None
     named = [" ".join(name.split()) or f"no. {number}" for number, name in enumerate(names, 1)]
     return Boundaries(label, named, [row[grid.geometry] for row in rows], grid.crs)
+
+
+def as_parameter(connection: Connection, given: object, name_column: str | None) -> object:
+    """Polygons for a run to keep. They are read now, by whoever asks: a worker must open no file or table for them."""
+    if isinstance(given, Mapping) or (isinstance(given, str) and _AS_TEXT.match(given)):
+        return given
+    found = read_boundaries(connection, BoundaryOptions(given, name_column))
+    names = [Path(found.label).stem] if found.names == ["no. 1"] else found.names
+    return vars(replace(found, label=Path(found.label).name, names=names))
+
+
+def stored_boundaries(stored: object) -> Boundaries:
+    """From a run's parameter: what `as_parameter` made, or one polygon as well-known text or GeoJSON."""
+    if isinstance(stored, Mapping) and set(stored) == {"label", "names", "geometries", "crs"}:
+        return Boundaries(**stored)
+    text = json.dumps(stored) if isinstance(stored, Mapping) else str(stored)
+    if not _AS_TEXT.match(text):
+        raise QstatError("From SQL, --region must be a polygon as well-known text, such as st_asewkt(geom) gives.")
+    return Boundaries("a polygon", ["the polygon"], [text], "EPSG:4326" if text.startswith("{") else None)
 
 
 def _layer(found: list[Grid], wanted: str | None) -> Grid:

@@ -7,7 +7,7 @@ from qstat_db.days import day_number
 from qstat_db.findings.finding import TOLD, AnyFindings, Finding
 from qstat_db.findings.parts import HIDDEN, Columns, Row, Section, Table
 from qstat_db.findings.reader import ROWS_SHOWN, AnyReader
-from qstat_db.messages.prose import count, ratio_text
+from qstat_db.messages.prose import count, expected_text, ratio_text
 
 EDGES = "The outline and the dates are those of the strongest window. The true edges may lie well inside or outside it."
 
@@ -97,7 +97,7 @@ def _counts(cluster: Finding) -> str:
         return counts
     if cluster.people:
         counts += f" among {count(cluster.people, 'person')}"
-    return f"{counts}, where {cluster.expected:,.{1 if cluster.expected >= 1 else 2}f} were expected"
+    return f"{counts}, where {expected_text(cluster.expected)} were expected"
 
 
 def _told(findings: AnyFindings, cluster: Finding) -> str:

@@ -50,6 +50,10 @@ class Finding:
     effect: float | None = None
     effect_low: float | None = None
     effect_high: float | None = None
+    # Where counts overlap or add up: the findings of the kind "part" whose sum these cases are, by their `k`; and those
+    # from which the expected count comes. A finding with parts and no cases is made from those of others.
+    parts: list[int] | None = None
+    reference_parts: list[int] | None = None
     hidden: bool = False  # its figures would give a small count away
 
     @property
@@ -114,9 +118,10 @@ def _masked(every: list[Finding], audience: Audience) -> list[Finding]:
     """Without names, and without the figures of any finding from which a small count follows."""
     hides_all = is_small_study(every, audience)
     cases_left = controls_left = 0
+    withheld = _withheld(every, audience)
     shown = []
-    for found in every:
-        if found.kind == "verdict":
+    for position, found in enumerate(every):
+        if found.kind in ("verdict", "part"):
             continue
         if found.kind == "population":  # its own words hide a small count
             cases_left = found.cases or 0
@@ -131,6 +136,9 @@ def _masked(every: list[Finding], audience: Audience) -> list[Finding]:
         if found.cluster_no and found.cases is not None:  # what lies outside the clusters follows from the totals
             counts += [cases_left - (found.cases or 0), controls_left - (found.controls or 0)]
         is_hidden = hides_all or audience.is_small(*counts) or found.detail == "overlapping"
+        is_hidden |= position in withheld
+        if withheld and found.parts is not None:  # Holm's correction can hand on the p of a hidden row
+            found = replace(found, p_value=None)
         if found.cluster_no and not is_hidden:
             cases_left = cases_left - (found.cases or 0)
             controls_left = controls_left - (found.controls or 0)
@@ -139,9 +147,32 @@ def _masked(every: list[Finding], audience: Audience) -> list[Finding]:
     return [_masked_verdict(found, shown, audience) for found in every if found.kind == "verdict"] + shown
 
 
+def _withheld(every: list[Finding], audience: Audience) -> set[int]:
+    """The positions of the findings with parts that are small, or from which a small part could be worked out."""
+    counts = {found.k: found.cases or 0 for found in every if found.kind == "part"}
+    rows = {n: found for n, found in enumerate(every) if found.parts and found.cases is not None}
+    hidden = {n for n, found in enumerate(every) if found.parts == []}
+    if audience.is_small(*counts.values()):
+        from qstat_db.findings.suppression import Published, rows_to_hide  # SciPy is slow to import
+
+        published = [Published(found.parts or (), found.reference_parts or ()) for found in rows.values()]
+        positions = list(rows)
+        hidden |= {
+            positions[n]
+            for n in rows_to_hide([counts[k] for k in range(len(counts))], published, audience.smallest_count)
+        }
+    secret = [set(every[n].parts or ()) for n in hidden & set(rows)]
+    made = {n: set(found.parts) for n, found in enumerate(every) if found.parts and found.cases is None}
+    return hidden | {
+        n
+        for n, parts in made.items()
+        if any(own == parts if every[n].kind == "rate" else own <= parts for own in secret)
+    }
+
+
 def _masked_verdict(verdict: Finding, shown: list[Finding], audience: Audience) -> Finding:
     """It repeats the p-value of a finding, and may count only a part of the study's cases."""
-    has_p = verdict.p_value in {found.p_value for found in shown if found.decides}
+    has_p = verdict.p_value is not None and verdict.p_value in {found.p_value for found in shown if found.decides}
     totals = [found.cases or 0 for found in shown if found.kind == "population"]
     is_part = verdict.cases is not None and verdict.cases not in totals
     # Beside a cluster's count or the total, the count of a part could give a small difference.

@@ -44,11 +44,12 @@ class Section:
 
 @dataclass(frozen=True)
 class AreaLayer:
-    """Areas that the map fills with one colour. `shade` runs from 0, for the lowest risk, to 3."""
+    """Areas that the map fills with one colour, or outlines. `shade` runs from 0, for the lowest risk, to 3."""
 
     name: str
     shade: int
     area_ids: list[str]
+    is_outline: bool = False  # `shade` then only tells the layers apart
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,10 @@ class ReportContent:
     sections: list[Section]
     marked: list[str] = field(default_factory=list)  # the cases that stand out on the map
     advice: str = ""  # a next step for a health officer, if something was found
+    advice_if_not_found: tuple[str, ...] = ()  # in place of the usual
     layers: list[AreaLayer] = field(default_factory=list)
+    maps_rates: bool = False  # from the view `area_rate`
+    has_map: bool = True
 
 
 def cell(value: object) -> str:

@@ -63,10 +63,7 @@ class RunReader(Generic[P]):
     @property
     def length_unit(self) -> str:
         """What follows a distance, if this account can tell."""
-        if not self.account_sees_places:
-            return ""
-        metres = 1 if self.revision.geographic else self.revision.metres_per_unit
-        return " m" if metres == 1 else " km" if metres == 1000 else ""
+        return self.revision.length_unit if self.account_sees_places else ""
 
     @property
     def scope(self) -> Scope:

@@ -52,6 +52,8 @@ def sentences(findings: AnyFindings) -> list[str]:
             who += f" and {count(sample.tests, 'period')}"
         if sample.controls is not None:
             who += f" and {audience.count(sample.controls, 'control')}"
+        if parameters.picks:
+            who += f", with {' and '.join(parameters.picks)}"
         if parameters.recent_days:
             who += f"; only cases of the last {duration(parameters.recent_days)} count"
         lines.append(f"{who}, counted during their exposure traces." if design and design.exposure else f"{who}.")

@@ -72,3 +72,11 @@ def ratio_text(ratio: float | None, low: float | None, high: float | None) -> st
     if math.isinf(high):
         return f"{'unbounded' if math.isinf(ratio) else f'{ratio:.3g}'} (at least {low:.3g}, with 95% confidence)"
     return f"{ratio:.3g} (95% interval {low:.3g} to {high:.3g})"
+
+
+def expected_text(expected: float) -> str:
+    return f"{expected:,.{1 if expected >= 1 else 2}f}"
+
+
+def counts_text(cases: int, expected: float) -> str:
+    return f"{count(cases, 'case')}, where {expected_text(expected)} were expected"

@@ -65,20 +65,22 @@ class Option:
     required: bool = False
     takes_today: bool = False
     no_data: bool = False
+    is_point: bool = False  # its coordinates may be equal, and may be a home's
 
     @property
     def for_readers(self) -> bool:
         """Free text may hold IDs from the data, so readers see it only if it is declared to hold `no_data`."""
-        return self.no_data or self.kind not in ("text", "name", "file", "relation")
+        return self.no_data or not (self.is_point or self.kind in ("text", "name", "file", "relation"))
 
     def parse(self, value: object) -> Any:
         if not self.many:
             return self._checked(value)
         if isinstance(value, Mapping):
-            value = [f"{ours}={theirs}" for ours, theirs in value.items()]
+            value = [f"{ours}={_commas(theirs)}" for ours, theirs in value.items()]
         given = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
         items = [item for entry in given for item in self._expand(entry)]
-        parsed = tuple(dict.fromkeys(self._checked(item) for item in items))
+        parsed = tuple(self._checked(item) for item in items)
+        parsed = parsed if self.is_point else tuple(dict.fromkeys(parsed))
         if self.kind != "text" and len(parsed) > limits.LIST_VALUES:
             raise ValueError(f"takes at most {limits.LIST_VALUES} values")
         return parsed
@@ -166,6 +168,10 @@ class Options:
 def flag(name: str) -> str:
     """How the command line spells a parameter."""
     return "-k" if name == "k" else "--" + name.replace("_", "-")
+
+
+def _commas(value: object) -> object:
+    return ",".join(map(str, value)) if isinstance(value, list | tuple) else value
 
 
 def _plain(value: Any) -> Any:

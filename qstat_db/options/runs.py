@@ -52,7 +52,9 @@ class RunParameters(Options):
     def of_stored_run(cls, stored: Mapping[str, Any]) -> Self:
         """A run that is done. Release 0.1 had no --coverage, and ignored it."""
         earlier = {"coverage": "ignore"} if "coverage" in cls.declared() else {}
-        return cls.parse(earlier | dict(stored))
+        points = [name for name, (spec, _) in cls.declared().items() if spec.is_point]
+        hidden = {name: [0, 0] for name in points if stored.get(name) == ["(hidden)"]}  # from readers
+        return cls.parse(earlier | dict(stored) | hidden)
 
     def on(self, today: date) -> Self:
         """With dates in place of `--last` and `--to today`."""
@@ -75,6 +77,11 @@ class RunParameters(Options):
     def recent_days(self) -> int | None:
         """If only recent cases count, within how many days of the period's end they were diagnosed."""
         return None
+
+    @property
+    def picks(self) -> tuple[str, ...]:
+        """The entries of --where, in an analysis that has it."""
+        return ()
 
     @property
     def lets_clusters_overlap(self) -> bool:
@@ -164,6 +171,23 @@ class CaseControlParameters(RunParameters):
     @property
     def axis(self) -> str:
         return self.time_axis
+
+
+@dataclass(frozen=True)
+class CasesParameters(RunParameters):
+    """Which of the cases of a study of counts or events to analyse."""
+
+    where: tuple[str, ...] = option(
+        (), "name", "COLUMN=VALUES: only these cases, as in icd10=C18-C20,C67 or age=0-14.", no_data=True
+    )
+    by: tuple[str, ...] = option(
+        (), "text", "Run once for each value of these columns, and allow for the number of runs.", no_data=True
+    )
+    fewest_cases: int = option(5, "integer", "With --by: a subgroup with fewer cases is not tested.", minimum=1)
+
+    @property
+    def picks(self) -> tuple[str, ...]:
+        return self.where
 
 
 @dataclass(frozen=True)

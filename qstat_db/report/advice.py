@@ -29,5 +29,5 @@ def next_steps(
     elif outcome == "found":
         steps = [_CONFIRM, _EXPLAIN, content.advice, _NO_CAUSE]
     else:
-        steps = list(_NOTHING_FOUND)
+        steps = list(content.advice_if_not_found or _NOTHING_FOUND)
     return [step for step in (_SETTLE if has_serious_caution else "", *steps) if step]

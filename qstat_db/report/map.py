@@ -16,6 +16,7 @@ from qstat_db.findings.districts import District
 from qstat_db.findings.parts import AreaLayer, ReportContent, label
 from qstat_db.findings.reader import AnyReader
 from qstat_db.statistics.constants import METRES_IN_A_DEGREE
+from qstat_db.studies.chosen_people import ChosenPeople
 
 if TYPE_CHECKING:  # a report has no use for Numba
     from qstat_db.statistics.kernel import Floats
@@ -43,6 +44,7 @@ select st_x(st_centroid(geom)) as x, st_y(st_centroid(geom)) as y, st_asbinary(s
 from qstat_data.visible_area, coalesce(shape, centre) as geom
 where revision_id = %s and area_id in (select unnest(%s::text[])) and area_no <> all(%s) order by area_no
 """
+_MERGED = "select st_asbinary(st_union(st_makevalid(st_geomfromwkb(shape)))) from unnest(%s::bytea[]) as shape"
 _NO_DISTRICTS = "select area_no from qstat_data.judge_places(%s) where not is_district"
 # A circle is drawn through its members, so one that has a withheld member is not drawn. Erasure takes an outline too.
 _OUTLINES = """
@@ -147,6 +149,11 @@ def _people(reader: AnyReader, marked: list[str]) -> tuple[Frame, dict[str, Any]
     columns = dict.fromkeys(("role", "owner", "first", "end"), "i4") | {"x": "f8", "y": "f8", "sampled": "?"}
     role, owner, first, end, x, y, sampled = read_columns(connection, _STAYS, vars(reader.scope) | limits, **columns)
     frame = Frame.around(x, y, study.geographic)
+    if reader.parameters.picks:
+        chosen = ChosenPeople(connection, study.revision_id, reader.parameters.picks).numbers()
+        kept = (role == _FOCUS) | np.isin(owner, chosen)
+        if (kept & (role != _FOCUS)).any():
+            role, owner, first, end, x, y = (column[kept] for column in (role, owner, first, end, x, y))
     is_site = role == _FOCUS
     query = "select focus_no, focus_id from qstat_data.visible_focus where revision_id = %s"
     names = dict(connection.execute(query, [study.revision_id]))
@@ -179,7 +186,7 @@ def _areas(reader: AnyReader, shaded: list[AreaLayer], withheld: list[int]) -> t
     time = {"axis": summary.axis, "first": summary.first_day, "end": summary.end_day}
     layers = {"areas": outlines, "centres": dict(zip("xy", centres, strict=True))}
     return frame, layers | {
-        "time": time if summary.periods > 1 else None,
+        "time": time if summary.periods > 1 and reader.findings.outlined else None,
         "rates": _shaded(reader, frame, shaded, withheld),
     }
 
@@ -191,9 +198,14 @@ def _shaded(reader: AnyReader, frame: Frame, given: list[AreaLayer], withheld: l
         if not areas:
             continue
         x, y = np.array([(area.x, area.y) for area in areas[:_MOST_PEOPLE]]).T
-        outlines = _lines(reader, frame, [area.shape for area in areas if area.shape], _MOST_VERTICES // 2)
+        shapes = [area.shape for area in areas if area.shape]
+        if shapes and layer.is_outline:
+            shapes = [one(reader.connection, _MERGED, [shapes])[0]]
+        outlines = _lines(reader, frame, shapes, _MOST_VERTICES // 2)
         points = {"x": frame.rounded(frame.unwrapped(x)), "y": frame.rounded(y)}
-        layers.append({"class": layer.shade, "name": layer.name, "outlines": outlines, **points})
+        layers.append(
+            {"class": layer.shade, "name": layer.name, "outlines": outlines, "is_outline": layer.is_outline, **points}
+        )
     return layers
 
 

@@ -15,6 +15,7 @@ class ReportOptions(BoundaryOptions):
     smallest_count: int = option(
         5, "integer", "With --public: the smallest count that may be shown.", minimum=2, maximum=1000
     )
+    crude_map: bool = option(False, "flag", "Colour areas by their own ratios, not by the smoothed ones.")
 
 
 def check_ending(output: str | PathLike[str]) -> None:

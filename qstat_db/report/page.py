@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+from dataclasses import replace
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
@@ -13,7 +14,7 @@ from qstat_db.analyses.registry import ANALYSES
 from qstat_db.database.server import Connection
 from qstat_db.errors import ParameterError, QstatError
 from qstat_db.files.writer import replacing
-from qstat_db.findings import clusters, parts, sample
+from qstat_db.findings import area_rates, clusters, parts, sample
 from qstat_db.findings.districts import District, districts_of
 from qstat_db.findings.places import places_of
 from qstat_db.findings.reader import AnyReader, RunReader
@@ -25,6 +26,7 @@ from qstat_db.report.map import map_of
 from qstat_db.report.options import ReportOptions, check_ending
 from qstat_db.runs.conclusion import declare_cautions
 from qstat_db.runs.record import Run, read_run
+from qstat_db.runs.screen import analysis_of
 from qstat_db.runs.verdict import verdict_sentence
 
 _SCRIPTS = ("surface.js", "map.js", "report.js")
@@ -56,10 +58,14 @@ def _is_same_file(output: Path, given: object) -> bool:
 
 def _render(reader: AnyReader, run: Run, options: ReportOptions) -> str:
     findings = reader.findings
-    analysis = ANALYSES[run.analysis]
+    analysis = analysis_of(run.analysis, run.parameters)
     content = analysis.report.content(reader)
     districts = districts_of(reader, options) if reader.account_sees_places else []
-    drawn = map_of(reader, content, districts) if reader.account_sees_places else None
+    is_smoothed = False
+    if content.maps_rates and reader.account_sees_places:
+        classes, is_smoothed = area_rates.layers(reader, smoothed=not options.crude_map)
+        content = replace(content, layers=[*classes, *content.layers])
+    drawn = map_of(reader, content, districts) if reader.account_sees_places and content.has_map else None
     sections = [section for section in content.sections if section.figures or (section.table and section.table.rows)]
     is_untested = run.outcome == "not_tested" and analysis.unit is not None
     figures = [figure for section in sections for figure in section.figures]
@@ -81,6 +87,7 @@ def _render(reader: AnyReader, run: Run, options: ReportOptions) -> str:
         serious=serious,
         next_steps=next_steps(reader, content, run.outcome, has_serious_caution=bool(serious)),
         map=drawn,
+        is_smoothed=is_smoothed,
         confidential=drawn and reader.revision.places != "districts",
         cards=_cards(reader, districts),
         has_tested_cluster=any(found.decides for found in findings.outlined),
@@ -111,10 +118,19 @@ def _cards(reader: AnyReader, districts: list[District]) -> dict[str, dict[str, 
 def _parameters(run: Run) -> list[str]:
     """As the command line spells them, with durations in days."""
     spelled = []
+    idle = (
+        "jobs",
+        *(() if run.parameters.get("by") else ["fewest_cases"]),
+        *(() if run.parameters["permutations"] else ["seed"]),
+    )
     for name, value in sorted(run.parameters.items()):
-        if value is True:
+        if isinstance(value, dict):  # polygons
+            spelled.append(f"{flag(name)} {value.get('label', 'a polygon')}")
+        elif name == "where":
+            spelled += [f"{flag(name)} {entry}" for entry in value]
+        elif value is True:
             spelled.append(flag(name))
-        elif value is not False and value not in (None, []) and name != "jobs":
+        elif value is not False and value not in (None, []) and name not in idle:
             shown = ",".join(map(str, value)) if isinstance(value, list) else value
             spelled.append(f"{flag(name)} {shown}")
     return spelled

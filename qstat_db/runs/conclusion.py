@@ -1,6 +1,6 @@
 """From a run's result rows to its findings and cautions, and from those to the words of `qstat.run`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from importlib import import_module
 from typing import Any
@@ -15,6 +15,7 @@ from qstat_db.findings.reader import AnyReader, RunReader
 from qstat_db.messages.cautions import Caution, CautionType, with_earlier
 from qstat_db.messages.disclosure import ANALYST, READER
 from qstat_db.options.runs import CaseControlParameters
+from qstat_db.runs.screen import analysis_of
 from qstat_db.runs.verdict import limits_of_the_test, outcome_of, verdict_sentence, with_verdict, without_echoes
 from qstat_db.studies.kinds.registry import KINDS
 
@@ -33,21 +34,28 @@ _UP_TO_THE_PRESENT = timedelta(31)  # a period that ends so near the day of the 
 
 
 def conclude(
-    connection: Connection, run_id: int, raised: list[Caution], earlier: list[str] | None = None
+    connection: Connection,
+    run_id: int,
+    raised: list[Caution],
+    earlier: list[str] | None = None,
+    given: Sequence[Finding] = (),
 ) -> dict[str, Any]:
-    """Store the findings and cautions. Returns the run's columns of words. `earlier` are an old run's warnings."""
+    """Store the findings and cautions. Returns the run's columns of words.
+
+    `earlier` are an old run's warnings, and `given` the findings that its job made.
+    """
     run = one(connection, _RUN, [run_id])
-    analysis = ANALYSES[run.analysis]
+    analysis = analysis_of(run.analysis, run.parameters)
     parameters = analysis.parameters.of_stored_run(run.parameters)
     reader = RunReader(connection, run_id, parameters, analysis.unit_in(KINDS[run.kind]), ANALYST)
-    derived = list(_derive(analysis, reader))
-    findings = with_verdict(
-        [item for item in derived if isinstance(item, Finding)], reader.alpha, cases_looked_at(analysis, reader)
-    )
+    counted = next((found for found in given if found.kind == "population" and analysis.unit), None)
+    derived = [*_derive(analysis, reader, counted), *(found for found in given if found.kind != "population")]
+    looked_at = counted.cases if counted else cases_looked_at(analysis, reader)
+    findings = with_verdict([item for item in derived if isinstance(item, Finding)], reader.alpha, looked_at)
     cautions = [
         *raised,
         *(_of_the_feed(reader, run, findings[0]) if earlier is None else ()),
-        *limits_of_the_test(parameters, findings),
+        *limits_of_the_test(parameters, findings, has_own_permutations=not run.parameters.get("by")),
         *(item for item in derived if isinstance(item, Caution)),
     ]
     cautions = without_echoes(with_earlier(cautions, earlier or []), findings[0])
@@ -88,13 +96,13 @@ def declare_cautions() -> None:
         import_module(module)
 
 
-def _derive(analysis: AnyAnalysis, reader: AnyReader) -> Iterator[Finding | Caution]:
+def _derive(analysis: AnyAnalysis, reader: AnyReader, counted: Finding | None) -> Iterator[Finding | Caution]:
     if analysis.unit:
-        yield sample.derive(reader, all_periods=analysis.fits_all_periods)
+        yield counted or sample.derive(reader, all_periods=analysis.fits_all_periods)
     if isinstance(reader.parameters, CaseControlParameters) and reader.parameters.weight_scheme == "sequential":
         yield SEQUENTIAL_WEIGHTS()
     yield from analysis.findings.derive(reader)
-    if "areas" in reader.revision.study_kind.gives:
+    if "areas" in reader.revision.study_kind.gives and not analysis.compares_with_whole:
         yield from overall_level.derive(reader, all_periods=analysis.fits_all_periods)
 
 

@@ -20,6 +20,7 @@ from qstat_db.database.server import Connection, Server, explained, one
 from qstat_db.errors import QstatError
 from qstat_db.options.runs import RunParameters
 from qstat_db.runs.conclusion import conclude
+from qstat_db.runs.screen import analysis_of
 from qstat_db.runtime.progress import Progress
 from qstat_db.runtime.threads import default_jobs
 from qstat_db.statistics.kernel import start_warming_up
@@ -122,8 +123,8 @@ def prepare(
     analysis.check_kind(revision.study, revision.kind)
     assert parameters.seed is not None
     context = Context(server, tracker.connection, revision, parameters.seed, parameters.jobs or default_jobs(), tracker)
-    context.cautions.extend(revision.cautions)
-    module = analysis.job  # imported before the warm-up begins
+    context = replace(context, cautions=list(revision.cautions), run_id=tracker.run_id)
+    module = analysis_of(analysis.name, parameters.as_json()).job  # imported before the warm-up begins
     start_warming_up()
     tracker.connection.execute("select qstat_data.mend_statistics(%s)", [revision.revision_id])
     return context, module.prepare(context, parameters)
@@ -143,7 +144,7 @@ def finish(context: Context, job: Job, tally: Tally, tracker: Tracker) -> None:
             written.add(table)
         if "cluster" in written:
             connection.execute("select qstat_data.outline_clusters(%s)", [tracker.run_id])
-        words = conclude(connection, tracker.run_id, context.cautions)
+        words = conclude(connection, tracker.run_id, context.cautions, given=context.findings)
         tracker("writing", 1, 1)
         tracker.update(
             "status = 'done', stage = null, progress = 1, finished_at = clock_timestamp(), seconds = %s, "

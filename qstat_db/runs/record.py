@@ -24,6 +24,7 @@ from qstat_db.options.runs import RunParameters
 from qstat_db.options.signatures import documented
 from qstat_db.runs.installation import connect_current
 from qstat_db.runs.results import Result
+from qstat_db.runs.screen import analysis_of
 
 
 @dataclass(frozen=True)
@@ -52,11 +53,13 @@ class Run:
     serious_cautions: list[str] = field(default_factory=list)
     erased_at: datetime | None = None
     outcome: str | None = None  # found, not_found or not_tested
+    parent_run_id: int | None = None  # of a subgroup of a run with --by
+    subgroup: str | None = None
 
     @property
     def views(self) -> tuple[str, ...]:
         """The views of schema `qstat` in which this kind of run has results."""
-        return ANALYSES[self.analysis].views
+        return analysis_of(self.analysis, self.parameters).views
 
     @property
     def _typed_parameters(self) -> RunParameters:

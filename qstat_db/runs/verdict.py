@@ -39,14 +39,17 @@ def with_verdict(findings: list[Finding], alpha: float, cases: int | None) -> li
     return [replace(one, significant=one.p_value is not None and one.p_value <= alpha) for one in (verdict, *findings)]
 
 
-def limits_of_the_test(parameters: RunParameters, findings: list[Finding]) -> Iterator[Caution]:
+def limits_of_the_test(
+    parameters: RunParameters, findings: list[Finding], *, has_own_permutations: bool = True
+) -> Iterator[Caution]:
     """What, in any analysis, leaves no result within reach. `findings` begin with the verdict."""
     permutations = parameters.permutations
     alpha = parameters.alpha
     families = max((finding.tests or 1 for finding in findings if finding.decides), default=1)
-    if parameters.smallest_p > alpha:
+    smallest_p = parameters.smallest_p if has_own_permutations else 0
+    if smallest_p > alpha:
         yield FEW_PERMUTATIONS(permutations=permutations, alpha=alpha, needed=round(1 / alpha) - 1)
-    elif families * parameters.smallest_p > alpha:
+    elif families * smallest_p > alpha:
         yield UNREACHABLE_VERDICT(families=families, permutations=permutations, needed=round(families / alpha) - 1)
     if findings[0].cases == 0:
         yield NO_RECENT_CASES()
@@ -76,5 +79,6 @@ def verdict_sentence(analysis: AnyAnalysis, outcome: str | None, findings: AnyFi
         return f"Not tested: {', and '.join(reasons) or TOO_FEW_CASES.untested}."
     headline = analysis.findings.headline(findings)
     if outcome == "not_found" and findings.verdict.cases is not None:
-        return f"{headline} The test looked at {findings.audience.count(findings.verdict.cases, 'case')}."
+        cases = findings.audience.count(findings.verdict.cases, "case")
+        return f"{headline} The test looked at {cases}{' in the whole study' * analysis.compares_with_whole}."
     return headline

@@ -115,7 +115,7 @@ class Results:
             first, end = cluster.period.lower, cluster.period.upper
         p = getattr(cluster, self.asked.p_value) or cluster.p_value
         shared = {"CLUSTER": cluster.cluster_no, "P_VALUE": p, "GUMBEL_P": cluster.gumbel_p_value, "GINI_CLUST": False}
-        shared["RECURR_INT"] = float(round(Step.parse(self.asked.run.get("step", "1d")).length / p))
+        shared["RECURR_INT"] = float(round(min(Step.parse(self.asked.run.get("step", "1d")).length / p, 1e15)))
         counts = (int(cluster.observed), cluster.expected, cluster.observed / cluster.expected)
         figures = (*counts, cluster.relative_risk, float(sum(people)))
         row = shared | dict(zip(("OBSERVED", "EXPECTED", "ODE", "REL_RISK", "POPULATION"), figures, strict=True))

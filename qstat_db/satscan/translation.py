@@ -140,6 +140,9 @@ def _period(prm: Prm, done: Translation) -> None:
     if precision == _GENERIC:
         first, last = (DAY_ZERO + timedelta(prm.whole(key, 0, -70_000, 70_000)) for key in ("StartDate", "EndDate"))
         done.load["day_zero"] = DAY_ZERO
+        done.notes.append(
+            f"Generic times are counted as days from {DAY_ZERO}. Only SaTScan's files show them as numbers."
+        )
     else:
         first, last = prm.day("StartDate"), prm.day("EndDate")
     if first and last and first > last:

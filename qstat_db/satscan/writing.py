@@ -91,4 +91,4 @@ def _storable(name: str, value: object) -> object:
         return value
     if name in _P_VALUES:
         return max(value, 1e-17)
-    return None if math.isinf(value) else min(value, 1e17 if name == "RECURR_INT" else 1e11)
+    return None if math.isinf(value) else min(value, 1e15 if name == "RECURR_INT" else 1e11)

@@ -3,11 +3,12 @@
 import math
 
 import numpy as np
-from scipy.special import digamma
+from scipy.special import digamma, gammaincc, gammaincinv
 
 from qstat_db.statistics.intervals import root
 from qstat_db.statistics.kernel import Floats
 
+_ROUNDS = 20
 _LOG_SHAPES = (math.log(0.01), math.log(1e6))
 
 
@@ -41,3 +42,39 @@ def dean_z(observed: Floats, expected: Floats) -> float:
     means = expected * (observed.sum() / expected.sum())
     excess = (observed - means) ** 2 - observed + means**2 / means.sum()
     return float(excess.sum() / math.sqrt(2 * (means**2).sum()))
+
+
+def gamma_prior(observed: Floats, expected: Floats) -> tuple[float, float]:
+    """The shape and the mean of the areas' risks, by maximum likelihood (Clayton and Kaldor 1987).
+
+    It is a negative binomial regression with an intercept alone, and the offset log(expected).
+    """
+    mean = float(observed.sum() / expected.sum())
+    shape = gamma_shape(observed, mean * expected)
+    for _ in range(_ROUNDS if math.isfinite(shape) else 0):
+        former = mean
+        for _ in range(_ROUNDS):
+            weights = 1 / (1 + mean * expected / shape)
+            mean = float(weights @ observed / (weights @ expected))
+        if abs(mean / former - 1) < 1e-7:
+            break
+        shape = gamma_shape(observed, mean * expected)
+    return shape, mean
+
+
+def smoothed_ratios(observed: Floats, expected: Floats) -> dict[str, Floats]:
+    """Empirical Bayes estimates of the areas' ratios: the mean, its 95% limits, and the chance that it is above 1.
+
+    With the prior Gamma(a, b), an area's risk is Gamma(a + O, b + E). Without overdispersion all areas share one risk,
+    which is then Gamma(ΣO, ΣE). All four are NaN where nothing is expected.
+    """
+    known = np.where(expected > 0, 1, np.nan)
+    cases = observed * (expected > 0)
+    shape, mean = gamma_prior(cases, expected) if cases.any() else (math.inf, 0)
+    shapes, rates = cases.sum() * known, expected.sum() * known
+    if math.isfinite(shape):
+        shapes, rates = shape + observed * known, shape / mean + expected
+    distinct, which = np.unique(np.maximum(shapes, 1e-300), return_inverse=True)
+    low, high = (gammaincinv(distinct, tail)[which] / rates for tail in (0.025, 0.975))
+    chance = gammaincc(distinct[which], rates)
+    return {"smoothed": shapes / rates, "smoothed_low": low, "smoothed_high": high, "chance_raised": chance}

@@ -31,7 +31,13 @@ class StudyOptions(Options):
         (), "name", "A further column to keep of attached subjects; or a stratum of --cases or --events."
     )
     group: tuple[str, ...] = option(
-        (), "name", "A column of --cases, such as the diagnosis, by which a run's --where can pick cases."
+        (), "name", "A column of --cases or --events, such as the diagnosis, for a run's --where and --by."
+    )
+    rates_per: float | None = option(
+        None,
+        "number",
+        "The person-years to which --rates refer; by default 100,000, or as their heading says.",
+        minimum=1,
     )
     spacing: str | None = option(
         None, "text", "The time that a date of counts stands for, such as 1d, 1w or 1m; by default their spacing."

@@ -13,7 +13,7 @@ _OLDER = "< now() - make_interval(days => %(days)s)"
 _STEPS = {
     "runs": f"""
         delete from qstat_data.run
-        where study_id = %(study)s and %(runs)s and submitted_at {_OLDER}
+        where study_id = %(study)s and %(runs)s and submitted_at {_OLDER} and parent_run_id is null
             and run_id not in (select run_id from qstat.run where status in ('queued', 'running'))
             and not exists (select from qstat.schedule where last_run_id = run_id)
     """,

@@ -39,6 +39,12 @@ class Revision:
         return KINDS[self.kind]
 
     @property
+    def length_unit(self) -> str:
+        """What follows a distance, if that is known."""
+        metres = 1 if self.geographic else self.metres_per_unit
+        return " m" if metres == 1 else " km" if metres == 1000 else ""
+
+    @property
     def summary(self) -> Summary:
         return self.study_kind.summary.of(self.description)
 

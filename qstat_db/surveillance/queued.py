@@ -56,7 +56,8 @@ class Runner:
             tracker = pipeline.Tracker(connection, run_id, silent)
             context, job = self._prepare(run, tracker)
             size = max(
-                math.ceil(job.blocks / _MOST_PARTS), 1 if run.analysis == POWER.name else _FEWEST_BLOCKS_IN_A_PART
+                math.ceil(job.blocks / _MOST_PARTS),
+                1 if run.analysis == POWER.name or run.parameters.get("by") else _FEWEST_BLOCKS_IN_A_PART,
             )
             if job.blocks <= size:
                 pipeline.finish(context, job, job.tally(context, range(job.blocks)), tracker)

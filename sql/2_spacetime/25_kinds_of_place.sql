@@ -1,6 +1,6 @@
 -- Whether a study's places are districts or may be people's homes. That follows from the data alone.
 
-create or replace function qstat_data.judge_places(of_revision int)
+create or replace function qstat_data.measure_places(of_revision int)
 returns table (area_no int, is_district boolean, may_be_home boolean)
 language sql stable set search_path from current as $$
     with study as materialized (
@@ -25,9 +25,16 @@ language sql stable set search_path from current as $$
     ) as judged (is_district)
     where revision_id = of_revision
 $$;
-comment on function qstat_data.judge_places is
+comment on function qstat_data.measure_places is
 'A district has 100 people. Without a population, it is a polygon of a hectare or a point with 5 expected cases. '
 'Any other place may be a home, unless it has 20 people or, without a population, 5 cases.';
+
+create or replace function qstat_data.judge_places(of_revision int)
+returns table (area_no int, is_district boolean, may_be_home boolean)
+language sql stable as $$
+    select area_no, is_district, may_be_home from qstat_data.visible_place_class where revision_id = of_revision
+$$;
+comment on function qstat_data.judge_places is 'What `measure_places` said when the revision was stored.';
 
 create or replace function qstat_data.classify_places(of_revision int) returns void
 language plpgsql as $$
@@ -35,6 +42,9 @@ declare
     was_erasing text := coalesce(current_setting('qstat.erasing', true), 'off');
 begin
     perform set_config('qstat.erasing', 'on', true);  -- which lets a revision be updated
+    delete from qstat_data.place_class where revision_id = of_revision;
+    insert into qstat_data.place_class (revision_id, area_no, is_district, may_be_home)
+    select of_revision, * from qstat_data.measure_places(of_revision);
     update qstat_data.revision set places = (
         select case
             when avg(is_district::int) > 0.5 then 'districts'

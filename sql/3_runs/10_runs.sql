@@ -58,12 +58,15 @@ select
     finding.areas,
     finding.passed,
     finding.tests,
-    finding.axis
+    finding.axis,
+    finding.parts,
+    finding.reference_parts
 from qstat_data.finding
 inner join qstat_data.visible_run as run on finding.run_id = run.run_id;
 comment on view qstat.finding is
 'What each run found. The p-value of the kind `verdict` is the smallest of those that `decides` marks, and its '
-'`cases` are those that the test looked at. Only periods of districts have an `axis`; readers see others as years.';
+'`cases` are those that the test looked at. Only periods of districts have an `axis`; readers see others as years. '
+'A finding''s cases are the sum of the findings of the kind `part` whose `k` is among its `parts`.';
 
 create or replace view qstat.caution as
 select
@@ -130,7 +133,9 @@ select
         order by caution.caution_no
     ) as serious_cautions,
     run.erased_at,
-    run.outcome
+    run.outcome,
+    run.parent_run_id,
+    run.subgroup
 from qstat_data.run
 inner join qstat_data.visible_study as study on run.study_id = study.study_id
 left join qstat_data.revision on run.revision_id = revision.revision_id
@@ -143,7 +148,7 @@ cross join
     ) as life;
 comment on view qstat.run is
 'Every run: what was asked, how far it has come, and what it found in words. The `outcome` of a run that is done is '
-'found, not_found or not_tested.';
+'found, not_found or not_tested. With --by, each `subgroup` has a run of its own under a parent.';
 
 create or replace trigger delete_parts after delete on qstat_data.run
 for each row execute function qstat_data.delete_parts('run_id');

@@ -28,6 +28,14 @@ end $$;
 comment on function qstat_data.brought_near is
 'A shape in our SRID, or null if it misses the box `near`. What lies far off may have no place in a projection.';
 
+create or replace function qstat_data.as_shape(given text) returns geometry
+language sql immutable parallel safe set search_path from current as $$
+    select st_force2d(case
+        when given like '{%' then st_setsrid(st_geomfromgeojson(given), 0) else st_curvetoline(given::geometry)
+    end)
+$$;
+comment on function qstat_data.as_shape is 'A flat shape without curves, from GeoJSON or any text that PostGIS reads.';
+
 create or replace function qstat_data.each_turn(shape geometry, geographic boolean) returns setof geometry
 language sql immutable parallel safe set search_path from current as $$
     select st_translate(shape, turn, 0) from unnest('{0, -360, 360}'::int[]) as turn where geographic or turn = 0
@@ -69,9 +77,7 @@ language sql stable set search_path from current as $$
         select number, name, is_whole, st_makevalid(placed.geom) as geom
         from study, extent, unnest(names, geometries) with ordinality as given (name, text, number),
             qstat_data.brought_near(
-                case when text like '{%' then st_force2d(st_setsrid(st_geomfromgeojson(text), 0))
-                    else st_force2d(st_curvetoline(text::geometry)) end,
-                crs, srid, case when not geographic then st_expand(box, width / 2) end
+                qstat_data.as_shape(text), crs, srid, case when not geographic then st_expand(box, width / 2) end
             ) as placed
         where st_dimension(placed.geom) > 0 and not st_isempty(placed.geom)
     ),

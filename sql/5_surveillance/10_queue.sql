@@ -29,7 +29,9 @@ language plpgsql stable as $$
 declare
     text text := btrim(value #>> '{}');
 begin
-    if jsonb_typeof(value) in ('array', 'object', 'null') then
+    if spec.kind = 'file' then
+        return null;
+    elsif jsonb_typeof(value) in ('array', 'object', 'null') then
         return 'must be a single value';
     elsif spec.many and spec.kind <> 'name' and text like '%,%' then
         return (select min(qstat_data.value_fault(spec, to_jsonb(part))) from string_to_table(text, ',') as part);

@@ -180,3 +180,61 @@ def test_power_takes_a_study_of_counts(db, name, tmp_path, study, options, risk)
     run = db.power(name, cluster_size=5, cluster_risk=risk, replicates=60, seed=1, permutations=199, **usual | options)
     null, planted = sorted(run.rows("power"), key=lambda row: row["cluster_size"])
     assert (null["fired"] <= 8, planted["located"] >= 54, "power for 5 places" in " ".join(run.summary)) == (True,) * 3
+
+
+@pytest.mark.parametrize("source", ["events", "cases"])
+@pytest.mark.parametrize(("household", "cases"), [("Unknown", 8), ("0", 8), ("Oak Manor", 25)])
+def test_a_filler_or_a_care_home_is_no_household(db, name, tmp_path, source, household, cases):
+    counts = Map.of(3).with_housemates(planted=False, named=True)
+    counts = counts.where(counts.cases.step % 3 == 2)
+    load(db, name, tmp_path, counts, source, group="household")
+    with (tmp_path / f"{source}.csv").open("a") as file:
+        place = "e{},{},{}".format("x{0}", *counts.position[0]) if source == "events" else "0,1"
+        for n in range(cases):
+            file.write(f"{place.format(n)},{date_of(counts.bounds[-2])},{household}{',' * (source == 'events')}\n")
+    db.load(name, **{path.stem: path for path in tmp_path.glob("*.csv")}, group="household", spacing="1d")
+    run = db.run("count-scan", name, permutations=19, **NIGHTLY)
+    assert f"{len(set(counts.household)) + cases:,} " in run.summary[0]
+
+
+def test_a_silent_laboratory_is_no_all_clear():
+    counts = Map.of(1).daily(planted=False)
+    counts = replace(counts, unadjusted={"lab": counts.cases.place % 2})
+    closed_at_weekends = counts.where((counts.cases.place % 2 == 0) | (counts.cases.step % 7 < 5))
+    stopped = counts.where((counts.cases.place % 2 == 0) | (counts.cases.step < 80))
+    codes = [
+        [one.code for one in scanned(own, permutations=9, **NIGHTLY).cautions] for own in (closed_at_weekends, stopped)
+    ]
+    assert ["silent_source" in own for own in codes] == [False, True]
+
+
+def test_faults_of_the_data_are_named_for_what_they_are():
+    own = Map.of(1)
+    clean = own.yearly(planted=False)
+    cases = clean.cases
+    dipped = clean.expected.copy()
+    dipped[np.argmax(own.size), 4] /= 4
+    for counts, options, words in (
+        (replace(clean, expected=dipped), {}, "under half of its usual population"),
+        (clean.where(cases.place > 5), {}, "no case at all in 6 places"),
+        (
+            clean.where((cases.place != np.argmax(own.size)) | (cases.step != 8)),
+            {"direction": "low"},
+            "gap in reporting",
+        ),
+        (own.yearly(np.append(np.ones(9), 0.6), planted=False), {}, "unusually low from 2020-01-01 to 2020-12-31"),
+    ):
+        (caution,) = [one for one in scanned(counts, permutations=99, **options).cautions if one.weight == "serious"]
+        assert words in caution.message()
+
+
+def test_two_real_clusters_are_not_taken_for_overdispersion():
+    own = Map.of(2)
+    counts = own.spatial((1 + own.district(5)) * (1 - 0.6 * own.district(8)), planted=False)
+    assert not scanned(counts, spatial=True, direction="both").is_cautioned
+
+
+def test_power_says_when_the_counts_are_unlike_its_simulations(db, name, tmp_path):
+    own = Map.of(1)
+    load(db, name, tmp_path, own.spatial(own.varying(0.2), planted=False))
+    assert "--overdispersion" in db.power(name, spatial=True, replicates=5, permutations=19).serious_cautions[0]

@@ -77,6 +77,7 @@ class Analysis(Generic[Parameters]):
     terms: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     suggested_first: bool = False
     fits_all_periods: bool = False  # --from and --to then limit its windows, not the cases that it counts
+    compares_with_whole: bool = False  # it counts the whole study to judge a part, and rescales no expected count
 
     @property
     def job(self) -> JobModule[Parameters]:

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from qstat_db.database.server import Connection, Server
+from qstat_db.findings.finding import Finding
 from qstat_db.messages.cautions import Caution
+from qstat_db.runtime.cache import Cache
 from qstat_db.runtime.progress import Progress
 from qstat_db.runtime.threads import in_order
 from qstat_db.statistics.kernel import Flags
@@ -25,6 +27,11 @@ Rows = tuple[str, Mapping[str, Any]]
 
 @dataclass(frozen=True)
 class Context:
+    """A job adds to `cautions`, and to `findings` those that do not follow from its rows.
+
+    The runs of one screen, which is `split_by` some columns, share their `cache`.
+    """
+
     server: Server
     connection: Connection
     revision: Revision
@@ -32,6 +39,10 @@ class Context:
     jobs: int
     progress: Progress
     cautions: list[Caution] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
+    run_id: int = 0
+    split_by: tuple[str, ...] = ()
+    cache: Cache = field(default_factory=Cache)
 
 
 class Job(Protocol):

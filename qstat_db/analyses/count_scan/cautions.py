@@ -21,6 +21,38 @@ HOUSEMATES = CautionType(
     "Each household counts once within the longest window, which leaves out {cases:count case}. `--household none` "
     "counts them all.",
 )
+NO_HOUSEHOLD = CautionType(
+    "no_household",
+    "note",
+    "Some households have over {most:setting} cases at once, or lie in several places. They are taken for "
+    "institutions, "
+    "or for a code that means unknown, and their {cases:count case} count singly.",
+)
+SILENT_SOURCE = CautionType(
+    "silent_source",
+    "serious",
+    "A source in the column {column:setting}, which usually gives {share:share} the cases, has reported none lately. "
+    "Check it, or end the period earlier, as with --to today-3d.",
+    untested="a source of the cases has stopped reporting",
+)
+NO_CASE_AT_ALL = CautionType(
+    "no_case_at_all",
+    "serious",
+    "A lowered cluster has no case at all, where many were expected. That is more often a gap in reporting than a "
+    "lower risk. Ask whether its places reported.",
+)
+POPULATION_DIP = CautionType(
+    "population_dip",
+    "serious",
+    "During the cluster, a place in it has under half of its usual population or expected count. A wrong figure there "
+    "would make this cluster. Check them.",
+)
+UNLIKE_THE_MODEL = CautionType(
+    "unlike_the_model",
+    "serious",
+    "These rates are for counts that follow the scan's model. The study's own do not: {what:setting}. Unless that is a "
+    "real cluster, its scan raises far more false alarms than these. Try {remedy:setting}.",
+)
 
 _TRIED = " Allowing for that ({remedy:setting}), p is {p:figure not shown here}. {outcome:setting}"
 TREND = CautionType("trend", "serious", "Rates {change:setting} everywhere." + _TRIED)
@@ -30,13 +62,19 @@ OVERDISPERSION = CautionType(
     "Quite apart from the cluster, the areas' risks seem to vary more than the Poisson model assumes (overdispersion)."
     + _TRIED,
 )
+EMPTY_PLACES = CautionType(
+    "empty_places",
+    "serious",
+    "There is no case at all in {places:setting} where many were expected, as when a county does not report. That "
+    "makes all others look raised. `area_rate` lists them." + _TRIED,
+)
 WEEKDAYS = CautionType(
     "weekdays", "serious", "The cluster's places get their cases on other weekdays than the rest do." + _TRIED
 )
 CHANGED_SOURCE = CautionType(
     "changed_source",
     "serious",
-    "The cases of one {column:setting} are new, late or uneven in time, as when a source starts to report." + _TRIED,
+    "A source in the column {column:setting} is new, late or uneven in time." + _TRIED,
 )
 BUNCHES = CautionType(
     "bunches",

@@ -85,8 +85,9 @@ def details(findings: Findings[CountScanParameters]) -> list[str]:
         findings, "every outbreak that could still be under way" if is_outbreak else "the windows tried"
     )
     if parameters.prospective and parameters.step and (p := findings.verdict.p_value):
-        days = min(Step.parse(parameters.step).length / p, 1e9)
-        lines.append(f"Looking at every step, chance would give one so strong about once in {duration(round(days))}.")
+        days = Step.parse(parameters.step).length / p
+        often = f"about once in {duration(round(days))}" if days < 365_000 else "less than once in 1,000 years"
+        lines.append(f"Looking at every step, chance would give one so strong {often}.")
     return lines
 
 

@@ -13,18 +13,21 @@ from qstat_db.analyses.base.job import Context, Job, NothingToTest, Rows
 from qstat_db.analyses.base.sensitivity import of_a_blind_test
 from qstat_db.analyses.count_scan import cautions
 from qstat_db.analyses.count_scan.design import Scan, rank_p
-from qstat_db.analyses.count_scan.households import counted_once
+from qstat_db.analyses.count_scan.households import LARGEST, counted_once
 from qstat_db.analyses.count_scan.null import model_named
 from qstat_db.analyses.count_scan.parameters import CountScanParameters
 from qstat_db.analyses.count_scan.remedies import tested_cautions
+from qstat_db.analyses.count_scan.signs import of_silent_sources
 from qstat_db.analyses.count_scan.statistics.cylinders import Cylinder
+from qstat_db.analyses.inputs.counts import counted, request_for
 from qstat_db.errors import QstatError
 from qstat_db.messages.cautions import Caution
 from qstat_db.statistics.kernel import Floats
+from qstat_db.statistics.overdispersion import smoothed_ratios
 from qstat_db.statistics.permutations import Tally
 from qstat_db.statistics.rates import odds_ratio, relative_risk, sir_with_interval
 from qstat_db.statistics.scan.clusters import ClusterRow, gumbel_p, peak_day
-from qstat_db.studies.counts.table import Counts, CountsRequest
+from qstat_db.studies.counts.table import Counts
 from qstat_db.studies.counts.time_steps import Step
 
 
@@ -33,22 +36,19 @@ def prepare(context: Context, parameters: CountScanParameters) -> Job:
     of_time = parameters.weekday or parameters.step or parameters.max_duration or parameters.min_duration
     if of_time and not revision.summary.has_dates:
         raise QstatError("The study has no dates. Leave out --step, --max-duration, --min-duration and --weekday.")
-    request = CountsRequest(
-        context.connection,
-        revision,
-        context.cautions,
-        since=parameters.from_,
-        until=parameters.to,
+    request = replace(
+        request_for(context, parameters),
         step=Step.parse(parameters.step) if parameters.step else None,
         one_step=parameters.spatial,
         by_weekday=parameters.weekday,
         strata=parameters.adjust_for,
-        where=parameters.where,
         with_expected=parameters.model in (None, "poisson") and not parameters.weekday,
         with_controls=parameters.model in (None, "bernoulli") and not parameters.weekday,
         household="none" if parameters.household == "point" else parameters.household,
     )
-    return job_for(context, parameters, revision.study_kind.counts.read_counts(request))
+    job = job_for(context, parameters, revision.study_kind.counts.read_counts(request))
+    counted(context, job.scan.counts.total if isinstance(job, CountScanJob) else 0)
+    return job
 
 
 def job_for(context: Context, parameters: CountScanParameters, counts: Counts) -> Job:
@@ -56,7 +56,11 @@ def job_for(context: Context, parameters: CountScanParameters, counts: Counts) -
     if not counts.total:
         context.cautions.append(cautions.NO_EVENTS() if counts.unplaced else NO_RECENT_CASES())
         return NothingToTest()
-    kept = counted_once(parameters, counts)
+    kept, in_doubt = counted_once(parameters, counts)
+    if in_doubt:
+        context.cautions.append(cautions.NO_HOUSEHOLD(cases=in_doubt, most=LARGEST))
+    if parameters.prospective and parameters.feed == "check":
+        context.cautions.extend(of_silent_sources(counts))
     if kept.total < counts.total:
         context.cautions.append(cautions.HOUSEMATES(cases=counts.total - kept.total))
     scan = Scan.of(context, parameters, kept)
@@ -83,7 +87,7 @@ class CountScanJob:
         clusters = scan.clusters(largest)
         self.context.cautions.extend(self._if_blind(clusters[0].llr if clusters else 0, largest))
         if significant := [window for window in clusters if scan.p_value(window, largest) <= scan.parameters.alpha]:
-            self.context.cautions.extend(tested_cautions(self.context, scan, significant))
+            self.context.cautions.extend(tested_cautions(self.context, scan, significant, largest))
         for number, window in enumerate(clusters, 1):
             cluster, members = self._described(window, largest)
             yield "cluster", cluster.columns(number)
@@ -104,6 +108,7 @@ class CountScanJob:
         elif counts.residents is not None:
             rates["population"] = counts.residents
         ratios = sir_with_interval(observed, null.by_place)
+        rates |= smoothed_ratios(observed, null.by_place)
         return rates | dict(zip(("ratio", "ratio_low", "ratio_high"), ratios, strict=True))
 
     def _if_blind(self, observed: float, largest: Floats) -> Iterator[Caution]:

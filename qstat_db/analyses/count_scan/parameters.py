@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from qstat_db.errors import ParameterError
 from qstat_db.options.declare import flag, option
-from qstat_db.options.runs import AreaWindowParameters, max_clusters_option, max_share_option
+from qstat_db.options.runs import AreaWindowParameters, CasesParameters, max_clusters_option, max_share_option
 from qstat_db.studies.counts.time_steps import Step
 
 FEWEST_FOR_GUMBEL = 999
@@ -17,7 +17,7 @@ _PERCENT = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e-\d+)?) *%?")
 
 
 @dataclass(frozen=True)
-class CountScanParameters(AreaWindowParameters):
+class CountScanParameters(AreaWindowParameters, CasesParameters):
     model: str | None = option(
         None,
         "choice",
@@ -38,7 +38,6 @@ class CountScanParameters(AreaWindowParameters):
     adjust_for: tuple[str, ...] = option(
         (), "text", "The columns that make the strata, or none; by default the study's strata.", no_data=True
     )
-    where: tuple[str, ...] = option((), "text", "GROUP=VALUE: only these cases, of a study loaded with --group.")
     max_clusters: int = max_clusters_option(10)
     direction: str = option(
         "high", "choice", "Seek raised rates, lowered ones, or both.", choices=("high", "low", "both")

@@ -1,29 +1,47 @@
 """`run count-scan` on trial in a power study."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from qstat_db.analyses.base.job import LOCATED, Context, Verdicts
 from qstat_db.analyses.count_scan import job
+from qstat_db.analyses.count_scan.cautions import UNLIKE_THE_MODEL
 from qstat_db.analyses.count_scan.design import Scan
 from qstat_db.analyses.count_scan.null import Null, null_for
 from qstat_db.analyses.count_scan.parameters import CountScanParameters
 from qstat_db.analyses.count_scan.statistics.models import Permutation
 from qstat_db.errors import ParameterError, QstatError
+from qstat_db.messages.cautions import Caution
 from qstat_db.statistics.counts import Cases
 from qstat_db.statistics.kernel import Flags, Floats, Ints
+from qstat_db.statistics.overdispersion import dean_z
 from qstat_db.statistics.planting import Planting, lies_on
 from qstat_db.studies.counts.table import Counts
 
+_Z = 2.326  # 1%, one-sided
+
 
 def prepare(context: Context, parameters: CountScanParameters) -> "CountScanTrial":
-    prepared = job.prepare(context, parameters)
+    prepared = job.prepare(replace(context, findings=[]), parameters)
     if not isinstance(prepared, job.CountScanJob):
         raise QstatError("The period has no cases from which to simulate. Check --from and --to.")
     scan = prepared.scan
+    context.cautions.extend(_unlike_the_model(scan))
     largest = scan.tally(context, range(scan.blocks)).draws["largest"]
     return CountScanTrial(scan, null_for(parameters, scan.counts, 0), largest)
+
+
+def _unlike_the_model(scan: Scan) -> Iterator[Caution]:
+    counts = scan.counts
+    parameters = scan.parameters
+    if scan.null.name != "poisson" or scan.null.expected is None:
+        return
+    if not parameters.overdispersion and dean_z(counts.cases.by_place(counts.places), scan.null.by_place) > _Z:
+        yield UNLIKE_THE_MODEL(what="the areas' risks vary", remedy="--overdispersion")
+    if counts.steps > 1 and dean_z(counts.cases.by_step(counts.steps), scan.null.expected.sum(axis=0)) > _Z:
+        yield UNLIKE_THE_MODEL(what="their rate changes in time", remedy="--trend step")
 
 
 @dataclass(frozen=True)
@@ -39,6 +57,11 @@ class CountScanTrial:
         return int(np.count_nonzero(self.whole.by_place))
 
     def replicate(self, rng: np.random.Generator, planting: Planting, replicates: int) -> Verdicts:
+        direction = self.scan.parameters.direction
+        if planting.size and direction == ("high" if planting.risk < 1 else "low"):
+            raise ParameterError(
+                f"--direction {direction} cannot find a --cluster-risk of {planting.risk:g}. Change one."
+            )
         fired = np.zeros(replicates, np.bool_)
         located = np.zeros(replicates, np.bool_)
         for n in range(replicates):

@@ -60,7 +60,8 @@ class Histories:
     sites: Located
 
     @classmethod
-    def read(cls, context: Context, scope: Scope) -> "Histories":
+    def read(cls, context: Context, scope: Scope, only: list[int] | None = None) -> "Histories":
+        """`only` are the numbers of the people to keep. Stored neighbours and close pairs do not follow it."""
         if scope.axis in ("age", "before-diagnosis"):
             column = "birth_date" if scope.axis == "age" else "diagnosis_date"
             require_column(context.connection, scope, column, f"--time-axis {scope.axis} needs it for everyone.")
@@ -73,6 +74,9 @@ class Histories:
             vars(scope) | {"geographic": context.revision.geographic},
             **{"is_focus": "?"} | dict.fromkeys(("owner", "place", "first", "end"), "i4") | dict.fromkeys("xyz", "f8"),
         )
+        if only is not None:
+            kept = is_focus | np.isin(columns[0], only)
+            is_focus, *columns = (own[kept] for own in (is_focus, *columns))
         summary = context.revision.people_summary
         if is_focus.all() and scope.axis != "event":  # interaction tests explain their own losses
             raise QstatError(

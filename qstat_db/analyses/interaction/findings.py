@@ -59,6 +59,8 @@ def derive(reader: RunReader[InteractionParameters]) -> Iterator[Finding]:
                     expected=best["expected"],
                 )
             )
+    if not tests:  # a subgroup with too few cases
+        return
     yield from tests
     # One verdict for several tests must pay for all of them. Mantel's own depends on the unit, so it gives way.
     if any(row["test"] == "mantel_scaled" for row in rows):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from qstat_db import limits
 from qstat_db.options.declare import option
-from qstat_db.options.runs import RunParameters, check_grid
+from qstat_db.options.runs import CasesParameters, check_grid
 
 TESTS = ("knox", "mantel", "mantel_scaled", "dp", "jacquez")
 TITLES = {
@@ -25,7 +25,7 @@ def is_enumerated(events: int, permutations: int, permute_within: int | None) ->
 
 
 @dataclass(frozen=True)
-class InteractionParameters(RunParameters):
+class InteractionParameters(CasesParameters):
     test: tuple[str, ...] = option((), "choice", "The tests to run; by default all.", choices=TESTS)
     distance: tuple[float, ...] = option(
         (),

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from qstat_db.analyses.power.parameters import PowerParameters
 from qstat_db.findings.finding import Finding, Findings
 from qstat_db.findings.reader import RunReader
-from qstat_db.messages.prose import count
+from qstat_db.messages.prose import count, duration
 
 
 def derive(reader: RunReader[PowerParameters]) -> Iterator[Finding]:
@@ -45,7 +45,10 @@ def details(findings: Findings[PowerParameters]) -> list[str]:
     ]
     unit = parameters.planted_unit
     if unit == "place" and findings.of("power"):
-        lines.insert(0, f"The planted clusters have {parameters.cluster_risk:g} times the usual risk.")
+        lasts = (
+            duration(parameters.cluster_duration) if parameters.cluster_duration else "as long as the longest window"
+        )
+        lines.insert(0, f"The planted clusters have {parameters.cluster_risk:g} times the usual risk, for {lasts}.")
     for null in findings.of("false alarms"):
         parts = [f"false alarms {_rate(null)}{', too many' if _too_many(findings, null) else ''}"]
         planted = findings.of("power", detail=null.detail, k=null.k)

@@ -42,6 +42,10 @@ class PowerParameters(RunParameters):
         self.of_analysis()
 
     @property
+    def picks(self) -> tuple[str, ...]:
+        return self.of_analysis().picks
+
+    @property
     def planted_unit(self) -> str:
         return self.of_analysis().planted_unit
 
@@ -65,7 +69,7 @@ def power_parameters(targets: Mapping[str, type[RunParameters]]) -> type[PowerPa
     users: dict[str, list[str]] = {}
     for analysis, parameters in targets.items():
         for name, (spec, _) in parameters.declared().items():
-            if name not in RunParameters.declared():
+            if name not in (*RunParameters.declared(), "by", "fewest_cases"):
                 specs[name] = spec if spec.many or name not in specs else specs[name]
                 users.setdefault(name, []).append(analysis)
     fields = [

@@ -21,6 +21,9 @@ _SEXES = {
 }
 _AGE_WORDS = re.compile(r"\b(?:aged?|ages)\b|(?<![a-z])(?:years?|yrs?|y)(?![a-z])(?: old| of age)?|^age")
 _SOURCE = re.compile(r"(data|reporting|testing|performing)?(lab|laboratory|source|facility|hospital)(name|id|code)?")
+_FILLER = re.compile(
+    r"0|-[19]+|9{2,}|\W+|n/?[ak]|no(ne)?|unk\w*|missing|pending|tbd|other|not \w+|un(recorded|specified)"
+)
 _TOTAL = re.compile(r"(grand |sub ?)?(total|all|both|overall|persons|people|combined)\b(?! other).*|_?t|.* total")
 
 
@@ -36,6 +39,11 @@ def is_usual_stratum(heading: str) -> bool:
 
 def is_household(heading: str) -> bool:
     return stratum_named(heading) in ("household", "householdid")
+
+
+def is_filler(level: str | None) -> bool:
+    """Whether a value only says that there is none."""
+    return not level or bool(_FILLER.fullmatch(folded(level, "")))
 
 
 def is_source(heading: str) -> bool:
@@ -70,7 +78,7 @@ def ages_of(level: str) -> Ages | None:
         return (low, end) if low < end else None
     if found := re.fullmatch(r"\[(\d+), ?(\d+|inf)[)\]]", text):  # as R and pandas cut them
         return int(found[1]), float(found[2])
-    if found := re.fullmatch(r"(<=|≤|<|under|less than|lt) *(\d{1,3})", text):
+    if found := re.fullmatch(r"(<=|≤|<|under\.?|less than|lt) *(\d{1,3})", text):
         return 0, int(found[2]) + (found[1] in ("<=", "≤"))
     if found := re.fullmatch(r"(?:>=|≥|ge) *(\d{1,3})|(\d{1,3}) *(?:\+|-|plus|(?:and|or|&) *\w+|up|over)", text):
         return int(found[1] or found[2]), math.inf

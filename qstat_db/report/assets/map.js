@@ -3,6 +3,7 @@
 const { map, figures, colours } = JSON.parse(document.getElementById("data").textContent);
 const [BLUE, VERMILION, GREEN, , , , BLACK] = colours;
 const EDGE = { color: BLACK, width: 1 };
+const OUTLINE_COLOURS = ["#000000", "#009E73", "#7B3294", "#0072B2", "#CC79A7", "#8C510A"];
 const RATIO_COLOURS = ["#92c5de", "#f7f7f7", "#f4a582", "#ca0020"];
 const SURFACE_COLOURS = [[0, "#6baed6"], [0.5, "#f3f3f3"], [0.75, "#fdd0a2"], [1, "#fda35a"]];
 const STAYS_IN_A_DRAG = 6000;
@@ -73,7 +74,12 @@ function outline(cluster, day) {
   };
 }
 
-function rated({ name, outlines, x, y, class: number }) {
+function rated({ name, outlines, x, y, class: number, is_outline: isOutline }) {
+  if (isOutline) {
+    const own = OUTLINE_COLOURS[number % OUTLINE_COLOURS.length];
+    if (outlines.x.length) return { name, ...outlines, mode: "lines", hoverinfo: "skip", line: { color: own, width: 2.5 } };
+    return { name, x, y, mode: "markers", hoverinfo: "skip", marker: { symbol: "circle-open", color: own, size: 17, line: { width: 2 } } };
+  }
   const color = RATIO_COLOURS[number];
   if (!outlines.x.length) return { name, x, y, mode: "markers", hoverinfo: "skip", marker: { color, size: 11, line: EDGE } };
   return { name, ...outlines, mode: "lines", hoverinfo: "skip", fill: "toself", fillcolor: color, line: { color: "#b5b5b5", width: 1 } };

@@ -1,6 +1,6 @@
 """What an analysis of counts asks of a study, and what it gets."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -14,6 +14,7 @@ from qstat_db.days import date_of, day_number
 from qstat_db.errors import QstatError
 from qstat_db.files.columns.levels import is_household
 from qstat_db.messages.cautions import Caution
+from qstat_db.runtime.cache import Cache, Value
 from qstat_db.statistics.counts import Cases
 from qstat_db.statistics.kernel import Flags, Floats, Ints
 from qstat_db.statistics.scan.network import Network
@@ -71,12 +72,7 @@ class Counts:
     @cached_property
     def years(self) -> Floats:
         """The middle of each step. Calendar years are exactly 1 apart, and so are numbered periods."""
-        edges = self.bounds.astype(np.float64)
-        if self.axis == "calendar":
-            days = np.datetime64(limits.FIRST_DATE) + self.bounds
-            year = days.astype("datetime64[Y]")
-            length = (year + 1).astype("datetime64[D]") - year
-            edges = year.astype(np.int64) + (days - year) / length
+        edges = in_calendar_years(self.bounds) if self.axis == "calendar" else self.bounds.astype(np.float64)
         return (edges[:-1] + edges[1:]) / 2
 
     def where(self, kept: Flags) -> "Counts":
@@ -118,7 +114,16 @@ class CountsRequest:
     with_expected: bool = True
     with_controls: bool = True  # where there is no population to expect cases from
     household: str | None = None  # a column, or "none"; by default the one that is named so
-    where: tuple[str, ...] = ()  # GROUP=VALUE, for the cases that count
+    where: tuple[str, ...] = ()  # COLUMN=VALUES, for the cases that count
+    split_by: tuple[str, ...] = ()  # the columns by which this run's cases are one of several parts
+    cache: Cache = field(default_factory=Cache)  # which those parts share
+
+    @property
+    def is_shared(self) -> bool:
+        return bool(self.split_by)
+
+    def once(self, key: Hashable, read: Callable[[], Value]) -> Value:
+        return self.cache.get(key, read)
 
     @property
     def values(self) -> dict[str, object]:
@@ -136,14 +141,17 @@ class CountsRequest:
         return None if self.household == "none" else covariate_named(self.household, columns, remedy)
 
     def area_positions(self) -> Floats:
-        return np.column_stack(read_columns(self.connection, _AREAS, self.values, x="f8", y="f8", z="f8"))
+        columns = dict.fromkeys("xyz", "f8")
+        return self.once(
+            "areas", lambda: np.column_stack(read_columns(self.connection, _AREAS, self.values, **columns))
+        )
 
     def in_steps(self, position: Floats, dated: Cases, lasts: Ints, period: tuple[int, int], own: Step = DAY) -> Counts:
         """From cases whose `step` is still their first day, and who are dated to within `lasts` days: mostly `own`."""
         if period[0] >= period[1]:
             raise QstatError("No time is left between --from and --to. `qstat check` shows the study's dates.")
         step = self.step or own
-        bounds = np.array(period if self.one_step else self._bounds(step, own, period))
+        bounds = np.array(period if self.one_step else self.bounds_for(step, own, period))
         is_even = np.isin(dated.step, bounds).all() and (lasts < 1.5 * step.length).all()
         if step == own != DAY and not self.one_step and not is_even:
             bounds = _own_bounds(dated.step, lasts, period, otherwise=bounds)
@@ -159,12 +167,20 @@ class CountsRequest:
         counts = Counts(position, bounds, "calendar", replace(dated, step=number), step.length)
         return counts.also_by_weekday() if self.by_weekday else counts
 
-    def _bounds(self, step: Step, own: Step, period: tuple[int, int]) -> list[int]:
+    def bounds_for(self, step: Step, own: Step, period: tuple[int, int]) -> list[int]:
         """Months and years are the calendar's, unless --to or the data's own years end elsewhere."""
         fits_calendar = not own.months or (date_of(period[1]).month - 1) % own.months == 0
         if step.months and step != own and self.until is None and fits_calendar:
             return step.calendar_bounds(*period)
         return step.bounds(*period)
+
+
+def in_calendar_years(days: Ints) -> Floats:
+    """Day numbers as years with fractions, so that every calendar year has a length of 1."""
+    dates = np.datetime64(limits.FIRST_DATE) + days
+    year = dates.astype("datetime64[Y]")
+    years: Floats = 1970 + year.astype(np.int64) + (dates - year) / ((year + 1).astype("datetime64[D]") - year)
+    return years
 
 
 def level_numbers(column: str, names: Iterable[str]) -> str:

@@ -96,7 +96,7 @@ def covariates_of(relation: Relation, relations: list[Relation], options: Attach
         wanted = {stratum_named(name) for name in (*theirs, *options.covariate, *options.group)}
         wanted |= {"birth_date"} if "age" in wanted else set()
         return [name for name in relation.unused if is_worth_keeping(name, wanted)]
-    if keeps == "named" or (options.covariate and not relation.layout.has_strata):
+    if keeps == "named" or (options.covariate and relation.layout.has("id")):
         return list(options.covariate)
     return relation.unused
 

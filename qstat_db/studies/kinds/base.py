@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING, Literal, Protocol, cast
@@ -10,15 +11,18 @@ from qstat_db.files.columns.fields import Layout
 from qstat_db.studies.summary import Summary
 
 if TYPE_CHECKING:
+    from qstat_db.studies.counts.rate_table import RateTable
     from qstat_db.studies.counts.table import Counts, CountsRequest
     from qstat_db.studies.ingest.stage import Stage
+    from qstat_db.studies.subgroups import Subgroups
 
 # What an analysis can ask of a study:
 #   histories  people and their dated addresses, in the tables `subject` and `residence`
 #   events     each case's place and day of diagnosis, in the same tables
 #   areas      observed and expected counts with covariates, in the tables `area` and `area_count`
 #   counts     cases by place and step of time, from the kind's module `counts`
-Input = Literal["histories", "events", "areas", "counts"]
+#   rates      cases and person-years by area, stratum and year, from the kind's module `rates`
+Input = Literal["histories", "events", "areas", "counts", "rates"]
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,15 @@ class CountsReader(Protocol):
     """The module `counts` of a kind that gives counts."""
 
     def read_counts(self, request: CountsRequest) -> Counts: ...
+
+    def read_subgroups(self, request: CountsRequest, by: Sequence[str]) -> Subgroups: ...
+
+
+class RatesReader(Protocol):
+    """The module `rates` of a kind that gives rates."""
+
+    def read_rates(self, request: CountsRequest, *, with_given: bool) -> RateTable:
+        """`with_given` asks for the study's own outside rates or expected counts, if it has any."""
 
 
 @dataclass(frozen=True)
@@ -87,5 +100,9 @@ class StudyKind:
     def counts(self) -> CountsReader:
         return cast(CountsReader, import_module(f"{self.package}.counts"))
 
-    def conforms(self, checks: Checks, counts: CountsReader | None = None) -> None:
+    @property
+    def rates(self) -> RatesReader:
+        return cast(RatesReader, import_module(f"{self.package}.rates"))
+
+    def conforms(self, checks: Checks, counts: CountsReader | None = None, rates: RatesReader | None = None) -> None:
         """Call this under TYPE_CHECKING, and mypy checks the modules that are otherwise imported by name."""

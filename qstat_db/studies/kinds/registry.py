@@ -9,4 +9,6 @@ _PACKAGES = ["histories", "events", "areas", "counts"]
 _EVERY: list[StudyKind] = [import_module(f"qstat_db.studies.kinds.{package}").KIND for package in _PACKAGES]
 
 KINDS: dict[str, StudyKind] = {kind.name: kind for kind in _EVERY}
-LAYOUTS: dict[str, Layout] = {layout.source: layout for kind in _EVERY for layout in kind.layouts}
+LAYOUTS: dict[str, Layout] = {}
+for _layout in (layout for kind in _EVERY for layout in kind.layouts):
+    LAYOUTS.setdefault(_layout.source, _layout)  # the first kind that has a source describes it

@@ -56,6 +56,24 @@ def has_new_source(source: Ints, cases: Cases) -> bool:
     return bool(missed.max() > _FEWEST_MISSED + np.log(len(first)))
 
 
+def silent_share(source: Ints, cases: Cases, steps: int) -> float:
+    """The share of the cases that came from sources which have stopped, or 0.
+
+    A source has stopped if it has missed ten cases by the others' count, over more steps than it ever paused for.
+    """
+    since = np.cumsum(cases.by_step(steps)[::-1])[::-1]
+    total = cases.count.sum()
+    share = 0.0
+    for own in np.flatnonzero(np.bincount(source, cases.count) > 0.05 * total):
+        active = np.unique(cases.step[source == own])
+        reported = cases.count[source == own].sum()
+        others = since[active[-1] + 1] if active[-1] + 1 < steps else 0
+        missed = others * reported / max(total - others - reported, 1)
+        if missed >= 10 and steps - active[-1] > np.diff(active).max(initial=1) + 1:
+            share += reported / total
+    return float(share)
+
+
 def shifted_source_p(source: Ints, is_then: Flags, count: Ints) -> float:
     """A binomial test that every source has its usual share of the cases of some steps, with Bonferroni's bound.
 

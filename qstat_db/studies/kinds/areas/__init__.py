@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from qstat_db.files.columns.fields import DATE_FALLBACKS, PLACE_FALLBACKS, WITHIN_YEAR, Field, Layout, X, Y
 from qstat_db.studies.kinds.areas.summary import AreasSummary
 from qstat_db.studies.kinds.base import KindSql, StudyKind
+from qstat_db.studies.kinds.histories.fields import foci_beside
 
 AREAS = Layout(
     "areas",
@@ -32,12 +33,14 @@ AREAS = Layout(
     counted="observed",
     cases_dated_by="period",
 )
+FOCI = foci_beside("areas")
 
 KIND = StudyKind(
     name="areas",
     package=__name__,
-    layouts=(AREAS,),
-    gives=("areas", "counts"),
+    layouts=(AREAS, FOCI),
+    optional=(FOCI,),
+    gives=("areas", "counts", "rates"),
     summary=AreasSummary,
     sql=KindSql(
         stage="qstat_data.stage_areas",
@@ -53,6 +56,6 @@ KIND = StudyKind(
 )
 
 if TYPE_CHECKING:
-    from qstat_db.studies.kinds.areas import checks, counts
+    from qstat_db.studies.kinds.areas import checks, counts, rates
 
-    KIND.conforms(checks, counts)
+    KIND.conforms(checks, counts, rates)

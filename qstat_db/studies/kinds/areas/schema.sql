@@ -8,6 +8,7 @@ begin
         observed text, expected text, population text, covariates jsonb,
         week_of_year text, month_of_year text, quarter_of_year text, day_of_month text
     ) on commit drop;
+    perform qstat_data.stage_foci();
 end $$;
 comment on function qstat_data.stage_areas is 'Makes the staging tables of counts by area.';
 
@@ -34,6 +35,7 @@ declare
     x_limit float8 := case when geographic then 180 else 1e9 end;
     y_limit float8 := case when geographic then 90 else 1e9 end;
 begin
+    perform qstat_data.check_foci(geographic);
     create temporary table typed_area on commit drop as
     select
         line, id, staged as given, shape,
@@ -93,7 +95,7 @@ begin
             collate "C"
         ))
         from pg_temp.typed_area
-    );
+    ) || qstat_data.foci_digest();
 end $$;
 comment on function qstat_data.areas_digest is 'Changes when the checked counts do.';
 
@@ -103,6 +105,7 @@ begin
     return (
         select jsonb_build_object(
             'areas', count(distinct id),
+            'foci', (select count(distinct id) from pg_temp.typed_focus),
             'periods', count(distinct first_day),
             'axis', min(axis),
             'first_day', min(first_day),
@@ -139,6 +142,7 @@ begin
         select area_no, area_id collate "C" as id from qstat_data.visible_area where revision_id = revision offset 0
     ) as numbered
         using (id);
+    perform qstat_data.store_foci(srid);
 end $$;
 comment on function qstat_data.store_areas is 'Numbers areas by lot, and copies the checked rows.';
 
@@ -157,7 +161,10 @@ comment on function qstat_data.future_dates_of_areas is 'Lists the checked rows 
 create or replace function qstat_data.checked_values_of_areas() returns void
 language plpgsql as $$
 begin
-    create temporary view checked_point as select 'areas' as source, line, id, x, y from pg_temp.typed_area;
+    create temporary view checked_point as
+    select 'areas' as source, line, id, x, y from pg_temp.typed_area
+    union all
+    select 'foci', line, id, x, y from pg_temp.typed_focus;
     create temporary view checked_date as
     select 'areas' as source, line, id, 'period' as field, (given).period as given, first_day as day
     from pg_temp.typed_area where axis = 'calendar';

@@ -1,17 +1,19 @@
-"""Cases by location, date and stratum, perhaps with the population at risk, controls and a network."""
+"""Cases by location, date and stratum, perhaps with the population at risk and further tables."""
 
 from typing import TYPE_CHECKING
 
 from qstat_db.studies.kinds.base import KindSql, StudyKind
-from qstat_db.studies.kinds.counts.fields import CASES, CONTROLS, LOCATIONS, NETWORK, POPULATION
+from qstat_db.studies.kinds.counts.fields import CASES, CONTROLS, LOCATIONS, NETWORK, POPULATION, RATES
 from qstat_db.studies.kinds.counts.summary import CountsSummary
+from qstat_db.studies.kinds.histories.fields import foci_beside
 
+FOCI = foci_beside("locations")
 KIND = StudyKind(
     name="counts",
     package=__name__,
-    layouts=(CASES, POPULATION, LOCATIONS, CONTROLS, NETWORK),
-    optional=(POPULATION, CONTROLS, NETWORK),
-    gives=("counts",),
+    layouts=(CASES, POPULATION, LOCATIONS, CONTROLS, NETWORK, RATES, FOCI),
+    optional=(POPULATION, CONTROLS, NETWORK, RATES, FOCI),
+    gives=("counts", "rates"),
     summary=CountsSummary,
     sql=KindSql(
         stage="qstat_data.stage_counts",
@@ -27,6 +29,6 @@ KIND = StudyKind(
 )
 
 if TYPE_CHECKING:
-    from qstat_db.studies.kinds.counts import checks, counts
+    from qstat_db.studies.kinds.counts import checks, counts, rates
 
-    KIND.conforms(checks, counts)
+    KIND.conforms(checks, counts, rates)

@@ -1,4 +1,6 @@
-"""Checking staged cases, populations, locations, controls and links."""
+"""Checking staged cases, with their population, locations and further tables."""
+
+import re
 
 from qstat_db.database.server import one
 from qstat_db.files.columns.units import unit_of
@@ -12,6 +14,8 @@ from qstat_db.studies.kinds.counts.sample import Sample
 from qstat_db.studies.kinds.counts.strata import stratify
 from qstat_db.studies.kinds.counts.sums import drop_sums
 
+_OF_FIGURES = re.compile(r"(^|[\W_])(se|ci|lci|uci|lcl|ucl|lower|upper|error|limit|variance|notes?)($|[\W_\d])")
+
 
 def normalise(stage: Stage) -> None:
     tables: list[str] = [source for source in ("cases", "population") if source in stage.provenance]
@@ -22,6 +26,8 @@ def normalise(stage: Stage) -> None:
         give_periods(stage, "controls", "date", are_counts=True)
     if "network" in stage.provenance:
         _measure_links(stage)
+    if "rates" in stage.provenance:
+        _read_rates(stage)
     for source in tables:
         reshaping.lengthen(stage, source)
         give_periods(stage, source, "date", are_counts=source == "cases")
@@ -48,6 +54,19 @@ def _match_locations(stage: Stage, tables: list[str]) -> None:
     if "network" in stage.provenance:
         for end in ("location", "neighbour"):
             stage.call("qstat_data.reconcile_ids", "locations", "network", end)
+
+
+def _read_rates(stage: Stage) -> None:
+    """Columns of numbers that are no stratum, such as standard errors, would part rows that belong together."""
+    origin = stage.provenance["rates"]
+    give_periods(stage, "rates", "date", are_counts=False)
+    reshaping.drop_covariates(stage, "rates", [name for name in origin.covariates if _OF_FIGURES.search(name.lower())])
+    if heading := origin.headings.get("rate"):
+        said = re.search(r"per[\W_]*(million|\d[\d, .]*k?)", heading.lower())
+        unit = re.sub(r"[, .]", "", said[1]).replace("k", "000").replace("million", "1000000") if said else 100_000
+        per = stage.options.rates_per or float(unit) or 1
+        stage.connection.execute("update pg_temp.staged_rates set per = %s", [per])
+        origin.assumed.append(f"rates per {per:,.0f} person-years (see --rates-per)")
 
 
 def _measure_links(stage: Stage) -> None:

@@ -120,3 +120,24 @@ NETWORK = Layout(
     beside="locations",
     total_row="false",
 )
+RATES = Layout(
+    "rates",
+    (
+        Field(
+            "rate",
+            "number",
+            "incidence incidence_rate reference_rate ref_rate rate_per_100000 rate_per_100k rate_per_million "
+            "rate_per_1000",
+            True,
+            fallbacks="crude_rate age_specific_rate",
+            unless="cases",
+        ),
+        Field("cases", "number", "count n observed refcount ref_count", fallbacks="deaths new_cases"),
+        Field("population", "number", "pop person_years pyears py refpop ref_pop", dimension="people"),
+        Field("date", "date", "year period years"),
+    ),
+    file_help="Outside rates for `sir`: strata, perhaps a year, and a rate per 100,000 or cases and population.",
+    table_help="A table or view of outside rates.",
+    covariates="all",
+    total_row="false",
+)

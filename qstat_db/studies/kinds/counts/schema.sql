@@ -20,6 +20,8 @@ begin
     ) on commit drop;
     create temporary table stratified_by (strata text[], groups text[]) on commit drop;
     perform qstat_data.stage_controls_and_links();
+    perform qstat_data.stage_rates();
+    perform qstat_data.stage_foci();
 end $$;
 comment on function qstat_data.stage_counts is 'Makes the staging tables of cases, population and locations.';
 
@@ -119,6 +121,8 @@ language plpgsql as $$
 begin
     perform qstat_data.type_counts(geographic);
     perform qstat_data.check_controls_and_links(whole);
+    perform qstat_data.check_rates();
+    perform qstat_data.check_foci(geographic);
     insert into pg_temp.problem
     select 'locations', line, id, 'id', id, 'is listed twice, in different places|Keep one row for each location.'
     from (select line, id, row_number() over (partition by id order by line) as nth from pg_temp.typed_location) as ids
@@ -194,6 +198,8 @@ begin
             union all
             select row('link', location, neighbour, qstat_data.as_number(length))::text from pg_temp.staged_network
             union all
+            select row('rate', levels, first_day, end_day, rate, people)::text from pg_temp.typed_rate
+            union all
             select row('groups', groups)::text from pg_temp.stratified_by where groups <> '{}'
             union all
             select row('census', location, day, stratum, population)::text
@@ -202,7 +208,7 @@ begin
         -- This is the sum of their fingerprints, with one multiplication in place of millions.
         select sum(hashtextextended(content, 0)) * 1e20 + sum(hashtextextended(content, 1))
         from (select content collate "C" from rows offset 0) as spelled
-    );
+    ) || qstat_data.foci_digest();
 end $$;
 comment on function qstat_data.counts_digest is 'Changes when the checked counts do.';
 
@@ -245,6 +251,8 @@ begin
     return (
         select jsonb_build_object(
             'areas', count(*),
+            'rates', (select count(*) from pg_temp.typed_rate),
+            'foci', (select count(distinct id) from pg_temp.typed_focus),
             'polygons', bool_and(shape is not null),
             'like_degrees', bool_and(abs(x) <= 180 and abs(y) <= 90) and bool_or(x <> round(x) or y <> round(y)),
             'at_origin', count(*) filter (where x = 0 and y = 0)
@@ -295,31 +303,62 @@ begin
     insert into qstat_data.area (area_no, area_id, name, centre, shape)
     select area_no, location, name, st_point(x, y, srid), st_setsrid(shape::geometry, srid) from pg_temp.numbered;
 
-    insert into qstat_data.case_count (area_no, first_day, end_day, stratum, cases)
-    select area_no, first_day, end_day, kept, sum(cases)
-    from pg_temp.typed_case join pg_temp.numbered using (location)
-    group by 1, 2, 3, 4 having sum(cases) > 0;
-    perform qstat_data.store_controls_and_links();
-
-    if (select count(*) = count(distinct stratum) from pg_temp.stratum_of where source = 'population') then
-        insert into qstat_data.census (area_no, day, stratum, population)  -- there is nothing to add up
-        select area_no, day, stratum, population
-        from pg_temp.typed_census join pg_temp.numbered using (location) join pg_temp.stratum_of using (given_no);
-        return;
-    end if;
-    insert into qstat_data.census (area_no, day, stratum, population)
-    with same as materialized (
-        select given_no, min(given_no) over (partition by stratum) as stratum_no from pg_temp.stratum_of
-    )
-    select area_no, day, stratum, people
+    create temporary table stored_stratum on commit drop as
+    select kept as levels, row_number() over (order by kept::text collate "C")::int - 1 as stratum_no
     from (
-        select area_no, day, stratum_no, sum(population::numeric) as people
+        select kept from pg_temp.typed_case where cases > 0
+        union
+        select stratum from pg_temp.stratum_of where source = 'population'
+    ) as used;
+    analyze pg_temp.stored_stratum;
+    insert into qstat_data.stratum (stratum_no, levels) select stratum_no, levels from pg_temp.stored_stratum;
+
+    insert into qstat_data.case_count (area_no, first_day, end_day, stratum_no, cases)
+    select area_no, first_day, end_day, stratum_no, sum(cases)
+    from pg_temp.typed_case join pg_temp.numbered using (location) join pg_temp.stored_stratum on levels = kept
+    group by 1, 2, 3, 4 having sum(cases) > 0;
+
+    insert into qstat_data.population (area_no, day, people, strata, heads)
+    with same as materialized (
+        select given_no, stratum_no from pg_temp.stratum_of join pg_temp.stored_stratum on levels = stratum
+    )
+    select area_no, day, sum(population), array_agg(stratum_no), array_agg(population)
+    from (
+        select area_no, day, stratum_no, population
         from pg_temp.typed_census join pg_temp.numbered using (location) join same using (given_no)
-        group by 1, 2, 3
-    ) as added
-    join pg_temp.stratum_of on given_no = stratum_no;
+        order by 1, 2, 3, 4  -- so that sums are the same to the last digit, in any order of the rows
+    ) as ordered
+    group by 1, 2;
+
+    insert into qstat_data.reference_rate (levels, first_day, end_day, rate, people)
+    select levels, first_day, end_day, rate, people from pg_temp.typed_rate;
+    perform qstat_data.store_controls_and_links();
+    perform qstat_data.store_foci(srid);
 end $$;
 comment on function qstat_data.store_counts is 'Numbers locations by lot, and copies the checked rows, added up.';
+
+create or replace function qstat_data.erase_strata() returns trigger
+language plpgsql as $$
+begin
+    if current_setting('qstat.erasing', true) = 'on' then
+        delete from qstat_data.stratum where (revision_id, stratum_no) in (
+            select revision_id, stratum_no from qstat_data.stratum where revision_id in (select revision_id from gone)
+            except
+            select revision_id, stratum_no from qstat_data.case_count
+            where revision_id in (select revision_id from gone)
+            except
+            select revision_id, unnest(strata) from qstat_data.population
+            where revision_id in (select revision_id from gone)
+        );
+    end if;
+    return null;
+end $$;
+comment on function qstat_data.erase_strata is 'A stratum that only an erased person was in could describe them.';
+
+create or replace trigger erase_strata after delete on qstat_data.case_count referencing old table as gone
+execute function qstat_data.erase_strata();
+create or replace trigger erase_strata after delete on qstat_data.population referencing old table as gone
+execute function qstat_data.erase_strata();
 
 create or replace function qstat_data.future_dates_of_counts(today date) returns void
 language plpgsql as $$
@@ -335,7 +374,10 @@ comment on function qstat_data.future_dates_of_counts is 'Lists the checked rows
 create or replace function qstat_data.checked_values_of_counts() returns void
 language plpgsql as $$
 begin
-    create temporary view checked_point as select 'locations' as source, line, id, x, y from pg_temp.typed_location;
+    create temporary view checked_point as
+    select 'locations' as source, line, id, x, y from pg_temp.typed_location
+    union all
+    select 'foci', line, id, x, y from pg_temp.typed_focus;
     create temporary view checked_date as
     select 'cases' as source, line, location as id, 'date' as field, (given).date as given, first_day as day
     from pg_temp.typed_case;
@@ -352,7 +394,6 @@ language sql stable set enable_nestloop = off as $$
     select area_no, first_day, end_day, 0, null, null
     from qstat_data.visible_control_count where revision_id = of_revision and first_day is not null
     union all
-    select area_no, null, null, null, null, sum(population)
-    from qstat_data.visible_census where revision_id = of_revision group by area_no, day
+    select area_no, null, null, null, null, people from qstat_data.visible_population where revision_id = of_revision
 $$;
 comment on function qstat_data.place_counts_of_counts is 'The cases, the dates of any controls, and each location''s censuses.';

@@ -30,6 +30,7 @@ class CountsSummary(PlacesSummary):
     places_with_holes: int = 0
     controls: int = 0
     controls_are_dated: bool = False
+    rates: int = 0  # rows
     links: int = 0
     unlinked: int = 0  # locations
 
@@ -53,7 +54,12 @@ class CountsSummary(PlacesSummary):
         return bool(self.links)
 
     def sizes(self) -> dict[str, int]:
-        return super().sizes() | {"censuses": self.censuses, "controls": self.controls, "links": self.links}
+        return super().sizes() | {
+            "censuses": self.censuses,
+            "controls": self.controls,
+            "links": self.links,
+            "foci": self.foci,
+        }
 
     def sentences(self) -> list[str]:
         when = period_text("calendar", self.first_day, self.end_day) if self.axis else "without dates"
@@ -68,6 +74,8 @@ class CountsSummary(PlacesSummary):
         return [
             f"{count(self.cases, 'case')}{controls} in {count(self.areas, 'location')}, {when}{self.in_steps}.",
             f"{population}.",
+            *([f"There are {count(self.rates, 'outside rate')}."] if self.rates else []),
+            *([f"The study has {count(self.foci, 'focus')}."] if self.foci else []),
             *([f"The network has {count(self.links, 'link')}."] if self.links else []),
             f"Strata: {', '.join(self.strata) or 'none'}.",
             *([f"Groups: {', '.join(self.groups)}."] if self.groups else []),

@@ -1,5 +1,7 @@
 """The tables of a study of residential histories."""
 
+from dataclasses import replace
+
 from qstat_db import limits
 from qstat_db.files.columns.fields import DIAGNOSIS_HEADINGS, IS_CASE, PERSON_HEADINGS, Field, Layout, X, Y
 
@@ -45,10 +47,16 @@ FOCI = Layout(
         *(_START, _END, X, Y),
         Field("emission", "number", "emissions"),
     ),
-    file_help="Suspected sources, laid out like the histories.",
+    file_help="Suspected sources: id, x, y, and perhaps start_date and end_date.",
     table_help="A table or view of suspected sources.",
     file_option="focus",
     may_lack_ids="always",
     beside="residences",
     total_row="start_date is null and x is null and {named}",
 )
+
+
+def foci_beside(source: str) -> Layout:
+    """For a study of counts, whose analyses need no dates of the foci."""
+    fields = tuple(replace(field, required=False) if field.kind == "date" else field for field in FOCI.fields)
+    return replace(FOCI, fields=fields, beside=source)

@@ -1,0 +1,1 @@
+"""The mathematics of standardised ratios and rates."""

@@ -1,0 +1,62 @@
+"""--where and --by among cases that are stored as people."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+from psycopg.types.json import Jsonb
+
+from qstat_db.database.server import Connection
+from qstat_db.studies.choice import chosen_levels, column_named
+from qstat_db.studies.subgroups import Subgroups, subgroups_of
+
+_COLUMNS = """
+select jsonb_object_keys(covariates)
+from (select covariates from qstat_data.visible_subject where revision_id = %s limit 1) as anyone
+"""
+_CASES = "from qstat_data.visible_subject where revision_id = %(revision)s and is_case"
+_LEVELS = f"select distinct covariates ->> %(column)s {_CASES}"
+_IS_CHOSEN = """
+not exists (select from jsonb_each(%(chosen)s) where not value @> jsonb_build_array(covariates -> key))
+"""
+_COUNTED = f"""
+select array(select covariates ->> unnest(%(columns)s::text[])),
+    count(*) filter (where coalesce(diagnosis_date <@ daterange(%(since)s, %(until)s), true))
+{_CASES} and {_IS_CHOSEN} group by 1
+"""
+
+
+@dataclass(frozen=True)
+class ChosenPeople:
+    connection: Connection
+    revision_id: int
+    where: Sequence[str]
+
+    # A condition on a row of `subject`, for a query that takes `values` among its parameters.
+    CONDITION = _IS_CHOSEN
+
+    def columns(self) -> list[str]:
+        return [row[0] for row in self.connection.execute(_COLUMNS, [self.revision_id])]
+
+    def values(self) -> dict[str, object]:
+        chosen = chosen_levels(self.where, self._levels(())) if self.where else {}
+        return {"revision": self.revision_id, "chosen": Jsonb({name: list(own) for name, own in chosen.items()})}
+
+    def numbers(self) -> list[int]:
+        """Of the cases that are chosen."""
+        query = f"select subject_no {_CASES} and {_IS_CHOSEN}"
+        return [row[0] for row in self.connection.execute(query, self.values())]
+
+    def subgroups(self, by: Sequence[str], since: date | None, until: date | None) -> Subgroups:
+        names = [column_named(name, self.columns(), "--by") for name in by]
+        values = self.values() | {"columns": names, "since": since, "until": until}
+        counted = {tuple(levels): cases for levels, cases in self.connection.execute(_COUNTED, values)}
+        return subgroups_of(self.where, names, counted, self._levels(names))
+
+    def _levels(self, also: Sequence[str]) -> dict[str, set[str | None]]:
+        """Only the columns that are named get theirs."""
+        levels: dict[str, set[str | None]] = {name: set() for name in self.columns()}
+        for name in {*also, *(column_named(entry.partition("=")[0], levels, "--where") for entry in self.where)}:
+            found = self.connection.execute(_LEVELS, {"revision": self.revision_id, "column": name})
+            levels[name] = {row[0] for row in found}
+        return levels

@@ -1,0 +1,157 @@
+"""A revision's cases and population as arrays. They are read once, however many runs share a request's cache."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qstat_db.database.arrays import read_columns
+from qstat_db.errors import QstatError
+from qstat_db.files.columns.levels import stratum_named
+from qstat_db.statistics.kernel import Flags, Floats, Ints
+from qstat_db.statistics.person_time import PersonTime, census_weights
+from qstat_db.studies.choice import chosen_levels, column_named
+from qstat_db.studies.counts.table import CountsRequest, in_calendar_years
+from qstat_db.studies.covariates import covariate_named
+from qstat_db.studies.kinds.counts.summary import CountsSummary
+from qstat_db.studies.subgroups import Subgroups, subgroups_of
+
+UNDATED = -1
+
+_STRATA = "select stratum_no, levels from qstat_data.visible_stratum where revision_id = %(revision)s"
+_CASES = f"""
+select area_no, coalesce(first_day, {UNDATED}), coalesce(end_day, {UNDATED} + 1), stratum_no, cases
+from qstat_data.visible_case_count
+where revision_id = %(revision)s and (%(every)s or stratum_no = any(%(strata)s::int[]))
+"""
+# In binary, an array is a header of 20 bytes and then each element's length and value.
+_POPULATION = """
+select string_agg(int4send(area_no) || int4send(coalesce(day, 0)) || int4send(cardinality(strata)), '') as rows,
+    string_agg(substring(array_send(strata) from 21), '') as strata,
+    string_agg(substring(array_send(heads) from 21), '') as heads
+from (select * from qstat_data.visible_population where revision_id = %(revision)s order by area_no, day) as ordered
+"""
+
+
+@dataclass(frozen=True)
+class CaseRows:
+    """Undated cases last from day `UNDATED` until the next. `stratum` numbers the stored strata."""
+
+    area: Ints
+    first: Ints
+    end: Ints
+    stratum: Ints
+    count: Ints
+
+    def where(self, kept: Flags) -> "CaseRows":
+        rows = np.flatnonzero(kept)
+        return CaseRows(*(column[rows] for column in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A stored stratum is one combination of the levels of the strata, and for cases of the groups too."""
+
+    request: CountsRequest
+
+    @cached_property
+    def summary(self) -> CountsSummary:
+        return CountsSummary.of(self.request.revision.description)
+
+    @cached_property
+    def levels(self) -> list[dict[str, str | None]]:
+        """By stored stratum."""
+
+        def read() -> list[dict[str, str | None]]:
+            found = dict(self.request.connection.execute(_STRATA, self.request.values).fetchall())
+            every = range(max(found, default=-1) + 1)
+            return [{name.lower(): level for name, level in found.get(n, {}).items()} for n in every]
+
+        return self.request.once("strata", read)
+
+    @cached_property
+    def columns(self) -> dict[str, set[str | None]]:
+        names = (*self.summary.strata, *self.summary.groups)
+        return {name: {own[name] for own in self.levels if name in own} for name in names}
+
+    @cached_property
+    def chosen(self) -> dict[str, set[str | None]]:
+        return chosen_levels(self.request.where, self.columns)
+
+    @cached_property
+    def is_chosen(self) -> Flags:
+        """By stored stratum. Those of the population have no groups, and so are cut only by the strata."""
+        wanted = self.chosen.items()
+        return np.array([all(name not in own or own[name] in levels for name, levels in wanted) for own in self.levels])
+
+    @cached_property
+    def strata(self) -> list[str]:
+        """The columns to allow for. A group describes only the cases, so it can be one only without a population."""
+        request = self.request
+        asked = [] if request.strata == ("none",) else request.strata or self.summary.strata
+        known = {stratum_named(name): name for name in self.columns}
+        remedy = "Correct --adjust-for, or load the study with --covariate."
+        strata = [covariate_named(known.get(stratum_named(name), name), list(self.columns), remedy) for name in asked]
+        groups = [name for name in strata if name in self.summary.groups]
+        if groups and self.summary.censuses and request.with_expected:
+            raise QstatError(
+                f"The population has no {groups[0]}. Only `count-scan --model permutation` can allow for it."
+            )
+        return strata
+
+    def numbered(self, names: Sequence[str]) -> tuple[Ints, list[dict[str, str | None]]]:
+        """Each stored stratum's number by these columns alone, or -1 if it is not chosen; and the numbers' levels.
+
+        They are in the order of their text as PostgreSQL writes it, on which the draws of a seed depend.
+        """
+        keys = sorted(names, key=lambda name: (len(name.encode()), name.encode()))
+        texts = [json.dumps({key: own.get(key) for key in keys}, ensure_ascii=False).encode() for own in self.levels]
+        distinct = sorted({text for text, is_chosen in zip(texts, self.is_chosen, strict=True) if is_chosen})
+        number = {text: n for n, text in enumerate(distinct)}
+        numbers = np.where(self.is_chosen, [number.get(text, -1) for text in texts], -1)
+        return numbers, [json.loads(text) for text in distinct] or [{}]
+
+    def cases(self, period: tuple[int, int]) -> CaseRows:
+        """The chosen ones that start in the period."""
+        request = self.request
+        takes_all = request.is_shared or not self.chosen
+
+        def read() -> CaseRows:
+            values = request.values | {"every": takes_all, "strata": np.flatnonzero(self.is_chosen).tolist()}
+            return CaseRows(*read_columns(request.connection, _CASES, values, **dict.fromkeys("abcde", "i4")))
+
+        rows = request.once("cases", read) if takes_all else read()
+        is_then = (rows.first == UNDATED) | ((period[0] <= rows.first) & (rows.first < period[1]))
+        return rows.where(is_then & self.is_chosen[rows.stratum])
+
+    def person_time(self, bounds: Ints, *, in_years: bool) -> PersonTime:
+        """In days, or in calendar years, by stored stratum."""
+
+        def weigh() -> PersonTime:
+            area, day, starts, stratum, heads = self.request.once("population", self._read_population)
+            time, edges = (in_calendar_years(own) if in_years else own.astype(np.float64) for own in (day, bounds))
+            pattern, weights = census_weights(area, time, edges, whole_years=in_years)
+            return PersonTime(self.summary.areas, len(self.levels), area, pattern, weights, starts, stratum, heads)
+
+        return self.request.once(("person-time", bounds.tobytes(), in_years), weigh)
+
+    def _read_population(self) -> tuple[Ints, Ints, Ints, Ints, Floats]:
+        rows, strata, heads = self.request.connection.execute(_POPULATION, self.request.values, binary=True).fetchall()[
+            0
+        ]
+        area, day, sizes = np.frombuffer(rows or b"", ">i4").reshape(-1, 3).T.astype(np.int64)
+        numbers = np.frombuffer(strata or b"", ">i4")[1::2].astype(np.int32)
+        counted = np.frombuffer(heads or b"", [("length", ">i4"), ("value", ">f8")])["value"].astype(np.float64)
+        return area, day, np.append(0, sizes.cumsum()), numbers, counted
+
+    def subgroups(self, by: Sequence[str]) -> Subgroups:
+        names = [column_named(name, self.columns, "--by") for name in by]
+        stratum, levels = self.numbered(names)
+        summary = self.summary
+        rows = self.cases(self.request.period(summary.first_day or 0, summary.end_day or 1))
+        of_cases = {n for n, own in zip(stratum, self.levels, strict=True) if n >= 0 and set(names) <= set(own)}
+        totals = np.bincount(stratum[rows.stratum], rows.count, len(levels))
+        counted = {tuple(levels[n][name] for name in names): int(totals[n]) for n in of_cases}
+        return subgroups_of(self.request.where, names, counted, self.columns)
