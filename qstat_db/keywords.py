@@ -201,7 +201,8 @@ class RunKeywords(TypedDict, total=False):
     where: str | int | Iterable[str | int] | Mapping[str, str] | None
     """interaction, count-scan, sir: COLUMN=VALUES: only these cases, as in icd10=C18-C20,C67 or age=0-14."""
     by: str | int | Iterable[str | int] | Mapping[str, str] | None
-    """interaction, count-scan, sir: Run once for each value of these columns, and allow for the number of runs."""
+    """interaction, count-scan, sir: Run once for each value of these columns, and allow for their number. icd10:3
+    takes three characters, and icd10:listed each code or range of `where`."""
     fewest_cases: int | None
     """interaction, count-scan, sir: With `by`: a subgroup with fewer cases is not tested. Default: 5."""
     test: str | Iterable[str] | None

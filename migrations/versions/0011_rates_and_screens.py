@@ -12,7 +12,7 @@ _NEW_TABLES = {
     "reference_rate": f"{_REVISION}, first_day int, end_day int, levels jsonb, rate float8, people float8",
     "place_class": f"{_REVISION}, area_no int, is_district boolean, may_be_home boolean",
     "screen": "run_id int not null, child_run_id int, rank int, subgroup text, outcome text, cases bigint, "
-    "p_value float8, p_adjusted float8",
+    "p_value float8, p_adjusted float8, place text, observed float8, expected float8, ratio float8",
     "sir": "run_id int not null, row_no int, region_no int, region text, axis text, first_day int, end_day int, "
     "areas int, above float8, within float8, person_years float8, observed float8, expected float8, sir float8, "
     "sir_low float8, sir_high float8, p_value float8, p_adjusted float8, detectable_sir float8, rate float8, "
@@ -46,13 +46,13 @@ _STATEMENTS = (
     "drop view if exists qstat_data.visible_census, qstat_data.visible_case_count",
     "drop table qstat_data.census",
     "alter table qstat_data.case_count add stratum_no int",
-    "select set_config('qstat.erasing', 'on', true)",  # which lets a revision's rows be updated
+    "drop trigger if exists immutable on qstat_data.case_count",  # the upgrade puts both back
+    "drop trigger if exists immutable on qstat_data.revision",
     """
     update qstat_data.case_count set stratum_no = own.stratum_no from qstat_data.stratum as own
     where own.revision_id = case_count.revision_id and levels = coalesce(case_count.stratum, '{}')
     """,
     "update qstat_data.revision set places = null where places is not null",  # so that they are classified again
-    "select set_config('qstat.erasing', 'off', true)",
     "alter table qstat_data.case_count drop stratum",
 )
 

@@ -179,7 +179,8 @@ view("caution", _caution, words="message fields")
 _screen = results(
     "screen",
     columns(INT, key="child_run_id rank"),
-    columns(TEXT, setting="subgroup outcome"),
+    columns(TEXT, setting="subgroup outcome", name="place"),
+    columns(FLOAT, count="observed", statistic="expected ratio"),
     columns(BIGINT, count="cases"),
     p_values(),
 )

@@ -119,6 +119,7 @@ def _masked(every: list[Finding], audience: Audience) -> list[Finding]:
     hides_all = is_small_study(every, audience)
     cases_left = controls_left = 0
     withheld = _withheld(every, audience)
+    parts = sum(found.kind == "part" for found in every)
     shown = []
     for position, found in enumerate(every):
         if found.kind in ("verdict", "part"):
@@ -142,9 +143,17 @@ def _masked(every: list[Finding], audience: Audience) -> list[Finding]:
         if found.cluster_no and not is_hidden:
             cases_left = cases_left - (found.cases or 0)
             controls_left = controls_left - (found.controls or 0)
-        if not (is_hidden and found.kind == "candidate"):  # a rule that asks for four cases would tell the count
+        if is_hidden and found.kind == "ratio":
+            shown.append(_without_figures(found, has_known_reference=len(found.reference_parts or ()) in (0, parts)))
+        elif not (is_hidden and found.kind == "candidate"):  # a rule that asks for four cases would tell the count
             shown.append(found.in_public(with_figures=not is_hidden))
     return [_masked_verdict(found, shown, audience) for found in every if found.kind == "verdict"] + shown
+
+
+def _without_figures(ratio: Finding, *, has_known_reference: bool) -> Finding:
+    """Whether each period is raised would bound its count. What could be found follows from the expected alone."""
+    public = replace(ratio.in_public(with_figures=False), significant=ratio.significant and ratio.decides)
+    return replace(public, statistic=ratio.statistic if has_known_reference and ratio.decides else None)
 
 
 def _withheld(every: list[Finding], audience: Audience) -> set[int]:
@@ -152,15 +161,17 @@ def _withheld(every: list[Finding], audience: Audience) -> set[int]:
     counts = {found.k: found.cases or 0 for found in every if found.kind == "part"}
     rows = {n: found for n, found in enumerate(every) if found.parts and found.cases is not None}
     hidden = {n for n, found in enumerate(every) if found.parts == []}
-    if audience.is_small(*counts.values()):
+    # A verdict bounds a count. So no cases, and raised counts just above the limit, are hidden like the small ones.
+    smallest = audience.smallest_count
+    if audience.is_small(*counts.values()) or any(_passes_for_small(found, smallest) for found in rows.values()):
         from qstat_db.findings.suppression import Published, rows_to_hide  # SciPy is slow to import
 
-        published = [Published(found.parts or (), found.reference_parts or ()) for found in rows.values()]
+        published = [
+            Published(found.parts or (), found.reference_parts or (), _passes_for_small(found, smallest))
+            for found in rows.values()
+        ]
         positions = list(rows)
-        hidden |= {
-            positions[n]
-            for n in rows_to_hide([counts[k] for k in range(len(counts))], published, audience.smallest_count)
-        }
+        hidden |= {positions[n] for n in rows_to_hide([counts[k] for k in range(len(counts))], published, smallest)}
     secret = [set(every[n].parts or ()) for n in hidden & set(rows)]
     made = {n: set(found.parts) for n, found in enumerate(every) if found.parts and found.cases is None}
     return hidden | {
@@ -168,6 +179,11 @@ def _withheld(every: list[Finding], audience: Audience) -> set[int]:
         for n, parts in made.items()
         if any(own == parts if every[n].kind == "rate" else own <= parts for own in secret)
     }
+
+
+def _passes_for_small(found: Finding, smallest: int) -> bool:
+    is_raised_from_few = found.significant and (found.expected or 0) < smallest / 2
+    return (found.cases or 0) < smallest + 2 * is_raised_from_few
 
 
 def _masked_verdict(verdict: Finding, shown: list[Finding], audience: Audience) -> Finding:

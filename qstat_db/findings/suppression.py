@@ -20,6 +20,7 @@ class Published:
 
     parts: Sequence[int]
     reference: Sequence[int] = ()
+    is_hidden: bool = False  # whatever its count
 
 
 def rows_to_hide(counts: Sequence[int], rows: Sequence[Published], smallest: int) -> set[int]:
@@ -27,12 +28,12 @@ def rows_to_hide(counts: Sequence[int], rows: Sequence[Published], smallest: int
     values = np.array(counts, np.float64)
     is_small = (values > 0) & (values < smallest)
     if len(rows) > _MOST_ROWS:
-        return set(range(len(rows)) if is_small.any() else ())
+        return {n for n, row in enumerate(rows) if row.is_hidden or is_small.any()}
     sums = np.zeros((2, len(rows), len(values)), np.bool_)
     for n, row in enumerate(rows):
         sums[0, n, list(row.parts)] = sums[1, n, list(row.reference)] = True
     own = np.array([values[list(row.parts)].sum() for row in rows])
-    hidden = (own > 0) & (own < smallest)
+    hidden = (own > 0) & (own < smallest) | np.array([row.is_hidden for row in rows], np.bool_)
     for part in np.flatnonzero(is_small):
         while len(blamed := _what_bounds(part, values, sums, hidden, smallest)):
             hidden[min(blamed, key=lambda n: (own[n] == 0, own[n]))] = True

@@ -181,7 +181,11 @@ class CasesParameters(RunParameters):
         (), "name", "COLUMN=VALUES: only these cases, as in icd10=C18-C20,C67 or age=0-14.", no_data=True
     )
     by: tuple[str, ...] = option(
-        (), "text", "Run once for each value of these columns, and allow for the number of runs.", no_data=True
+        (),
+        "text",
+        "Run once for each value of these columns, and allow for their number. icd10:3 takes three characters, and "
+        "icd10:listed each code or range of --where.",
+        no_data=True,
     )
     fewest_cases: int = option(5, "integer", "With --by: a subgroup with fewer cases is not tested.", minimum=1)
 

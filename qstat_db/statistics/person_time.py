@@ -38,12 +38,15 @@ class PersonTime:
         return heads.reshape(-1, self.strata).T @ self.weights
 
     def by_step(self, rate: Floats) -> Floats:
-        """Areas by steps: the sum over strata of person-time times `rate`, which has one value for each stratum."""
+        """Areas by steps: the sum over strata of person-time times `rate`, which has one value for each stratum.
+
+        The sums have the precision of `rate`, and are rounded once at the end.
+        """
         from scipy.sparse import csr_array
 
         of_rows = self._by_row(self.heads * rate[self.stratum])
-        table: Floats = csr_array((of_rows, (self.area, self.pattern)), (self.areas, len(self.weights))) @ self.weights
-        return table
+        table = csr_array((of_rows, (self.area, self.pattern)), (self.areas, len(self.weights))) @ self.weights
+        return np.asarray(table, np.float64)
 
     def by_area(self, rates: Floats) -> Floats:
         """For each area, the sum of person-time times `rates`, which are strata by steps."""

@@ -57,12 +57,11 @@ def chosen_levels(where: Iterable[str], levels: Levels) -> dict[str, set[str | N
     return chosen
 
 
-def spelled_alone(column: str, level: str | None, levels: Collection[str | None]) -> str:
-    """The entry of --where that picks this level and no other."""
-    term = level or NO_VALUE
-    if level and (_TERM.findall(level)[:2] != [level, ""] or picked_by(level, column, levels) != {level}):
-        term = '"' + level.replace('"', '""') + '"'
-    return f"{column}={term}"
+def spelled_for(column: str, term: str | None, wanted: set[str | None], levels: Collection[str | None]) -> str:
+    """The entry of --where that picks the wanted levels and no other: by this term, if it does."""
+    if term and _TERM.findall(term)[:2] == [term, ""] and picked_by(term, column, levels) == wanted:
+        return f"{column}={term}"
+    return f"{column}=" + ",".join(sorted('"' + (level or "").replace('"', '""') + '"' for level in wanted))
 
 
 def picked_by(term: str, column: str, levels: Collection[str | None]) -> set[str | None]:

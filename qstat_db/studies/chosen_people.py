@@ -8,7 +8,7 @@ from psycopg.types.json import Jsonb
 
 from qstat_db.database.server import Connection
 from qstat_db.studies.choice import chosen_levels, column_named
-from qstat_db.studies.subgroups import Subgroups, subgroups_of
+from qstat_db.studies.subgroups import Subgroups, columns_of, subgroups_of
 
 _COLUMNS = """
 select jsonb_object_keys(covariates)
@@ -48,10 +48,10 @@ class ChosenPeople:
         return [row[0] for row in self.connection.execute(query, self.values())]
 
     def subgroups(self, by: Sequence[str], since: date | None, until: date | None) -> Subgroups:
-        names = [column_named(name, self.columns(), "--by") for name in by]
+        names = columns_of(by, self.columns())
         values = self.values() | {"columns": names, "since": since, "until": until}
         counted = {tuple(levels): cases for levels, cases in self.connection.execute(_COUNTED, values)}
-        return subgroups_of(self.where, names, counted, self._levels(names))
+        return subgroups_of(self.where, by, counted, self._levels(names))
 
     def _levels(self, also: Sequence[str]) -> dict[str, set[str | None]]:
         """Only the columns that are named get theirs."""

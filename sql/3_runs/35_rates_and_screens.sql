@@ -36,12 +36,16 @@ select
     p_value,
     p_adjusted,
     rank,
-    outcome
+    outcome,
+    place,
+    observed,
+    expected,
+    ratio
 from qstat_data.screen
 where run_id in (select run.run_id from qstat_data.visible_run as run);
 comment on view qstat.screen is
-'The subgroups of a run with --by, the strongest first. `p_adjusted` and `outcome` allow for the number that were '
-'tested.';
+'The subgroups of a run with --by. `cases` are of the whole study, and `observed` of the strongest place. `p_value` is '
+'that of the child''s verdict, and so 1 for a lowered ratio. `p_adjusted` and `outcome` allow for the other subgroups.';
 
 create or replace function qstat_data.begin_child(parent int, of_subgroup text, given jsonb) returns int
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$

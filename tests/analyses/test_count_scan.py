@@ -271,5 +271,5 @@ def test_a_public_map_shows_only_places_that_cannot_be_homes(db, name, tmp_path,
     load(db, name, tmp_path, cases, points, heads and [[place, 2000, heads, ""] for place in range(36)])
     run = db.run("count-scan", name, step="1w", seed=1)
     full, public = (db.report(run, output=tmp_path / "r.html", public=p).read_text() for p in (False, True))
-    assert ('id="map"' in full, '"ratio 0.8 to 1.25"' in full) == (True, bool(heads))
+    assert ('id="map"' in full, '"smoothed ratio 0.8 to 1.25"' in full) == (True, bool(heads))
     assert ('id="map"' in public, "Standardised ratios" in public) == (heads == 5000, False)

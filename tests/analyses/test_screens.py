@@ -138,3 +138,16 @@ def test_one_diseases_last_case_is_not_taken_for_the_present(db, name, tmp_path)
         "count-scan", name, where="disease=measles", prospective=True, max_duration=5, permutations=99, feed="ignore"
     )
     assert np.all([row["period"].upper == on(60) for row in run.rows("cluster")]) and run.outcome != "found"
+
+
+def test_subgroups_may_be_prefixes_or_the_entries_of_where(db, cancer):
+    sites = REGISTRY.cases.sum(axis=(0, 1, 2, 3)).tolist()
+    for options, wanted in (
+        ({"by": "icd10:2", "where": "icd10=C18-C67"}, {"C1": sites[0], "C2": sites[1], "C6": sites[2] + sites[3]}),
+        ({"by": "icd10:listed", "where": "icd10=C18-C20,C67"}, {"C18-C20": sites[0] + sites[1], "C67": sites[3]}),
+    ):
+        rows = screen_of(db.run("sir", cancer, area="T0", **options))
+        assert {own.removeprefix("icd10="): row["cases"] for own, row in rows.items()} == wanted
+        assert all(
+            db.show(row["child_run_id"]).summary[0].startswith(f"{row['cases']:,} cases") for row in rows.values()
+        )

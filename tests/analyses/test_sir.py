@@ -55,7 +55,9 @@ def test_a_town_by_period_equals_the_hand_calculation(cancer, reference, tracts)
     assert [whole[name] for name in ("sir", "sir_low", "sir_high", "p_value")] == pytest.approx(wanted)
     (trend,) = [row for row in run.rows("finding") if row["kind"] == "trend"]
     assert trend["p_single"] == pytest.approx(trend_test(*by_period[:2])[1])
-    assert run.verdict.startswith(f"More cases than chance explains in Town 0 and Town 1: {o:.0f} cases, where")
+    assert run.verdict.startswith(
+        f"More cases than chance explains in Town 0 and Town 1 (icd10=C67): {o:.0f} cases, where"
+    )
 
 
 def test_where_cuts_the_population_too_if_it_names_a_stratum(cancer):
@@ -279,3 +281,27 @@ def test_the_published_answers(db, reference, name, tmp_path):
     assert [row["expected"], row["sir_low"], row["sir_high"]] == pytest.approx(
         [835.88356, 0.004923, 0.020439], abs=1e-5
     )
+
+
+def test_a_town_whose_records_stop_is_no_all_clear(db, name, tmp_path):
+    stopped = Registry(REGISTRY.people, REGISTRY.cases.copy())
+    stopped.cases[3, 4:] = 0
+    stopped.load(db, name, tmp_path)
+    run = db.run("sir", name, area="T3", where="icd10=C20")
+    assert (run.outcome, "from 2015-01-01 to 2016-12-31" in run.serious_cautions[0]) == ("not_tested", True)
+    assert db.run("sir", name, area="T4", where="icd10=C69").serious_cautions == []
+
+
+def test_periods_are_the_same_with_and_without_to_and_a_cancer_of_one_sex_is_noted(cancer):
+    runs = [cancer(area="T1", step="4y", where="icd10=C61", to=to) for to in (None, 2017)]
+    assert [[row["period"].lower.year for row in rows_of(run)[1:]] for run in runs] == [[2011, 2013]] * 2
+    assert "add --where sex=M" in " ".join(runs[0].warnings)
+
+
+def test_the_rates_of_another_cancer_are_cautioned_and_sexes_may_be_coded(db, name, tmp_path):
+    files = REGISTRY.write(tmp_path)
+    files["cases"].write_text(files["cases"].read_text().replace(",M,", ",1,").replace(",F,", ",2,"))
+    rates = [["age", "rate"], *zip(AGES, (20, 40, 200, 600), strict=True)]  # those of C20
+    db.load(name, **files, group="icd10", rates=write_csv(tmp_path / "rates.csv", rates))
+    cautions = [db.run("sir", name, area="T5", where=f"icd10={site}").serious_cautions for site in ("C20", "C18")]
+    assert (cautions[0], "times the cases" in cautions[1][0]) == ([], True)

@@ -60,7 +60,7 @@ def test_only_usable_covariates_are_suggested_and_names_are_quoted(db, qstat):
 def test_areas_get_the_scans_of_counts(db, qstat, name, tmp_path):
     rows = [[f"a{n}", n % 4, n // 4, year, 3 + n * year % 9, 6] for n in range(16) for year in range(2000, 2004)]
     db.load(name, areas=write_csv(tmp_path / "a.csv", [["id", "x", "y", "period", "observed", "expected"], *rows]))
-    wanted = ["count-scan --spatial", "count-scan", "count-scan --prospective", "model-scan --family negbin"]
+    wanted = ["count-scan --spatial", "count-scan", "count-scan --prospective", "model-scan --family negbin", "sir"]
     assert pasted(qstat, name) == wanted
 
 

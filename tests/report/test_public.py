@@ -105,8 +105,8 @@ def test_every_field_of_every_caution_says_what_it_is(db, name, tmp_path):
     assert len(_DECLARED) > 25
     for caution_type in _DECLARED.values():
         kinds = {name: kind for _, name, kind, _ in caution_type()._slots() if name}
-        assert set(kinds.values()) <= {"count", "total", "share", "statistic", "setting", "text"}
-        values = {"text": "secret", "count": 3, "total": 313, "share": 0.313}
+        assert set(kinds.values()) <= {"count", "total", "share", "statistic", "figure", "setting", "text"}
+        values = {"text": "secret", "count": 3, "figure": 3, "total": 313, "share": 0.313}
         caution = caution_type(**{name: values.get(kind, 77) for name, kind in kinds.items()})
         assert "secret" not in caution.message(READER) + str(caution.fields_for(READER))
         assert not re.search(r"secret|\b3\b|313|31\.3", caution.message(PUBLIC))

@@ -215,4 +215,5 @@ def test_the_map_colours_areas_by_their_standardised_ratio(accounts, opened, tmp
     owner.attach("rates", areas="rates")
     page = opened(owner.report(owner.run("count-scan", "rates", spatial=True, seed=1), output=tmp_path / "r.html"))
     legend = page.execute_script("return [...document.querySelectorAll('#map .legendtext')].map(e => e.textContent)")
-    assert legend == ["ratio below 0.8", "ratio 0.8 to 1.25", "ratio 1.25 to 2", "ratio 2 or more", "clusters"]
+    classes = ["below 0.8", "0.8 to 1.25", "1.25 to 2", "2 or more"]
+    assert legend == [*(f"smoothed ratio {name}" for name in classes), "clusters"]

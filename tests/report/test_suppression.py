@@ -65,7 +65,11 @@ def test_the_printed_page_gives_no_small_count_back(accounts, tmp_path, smallest
         page = account.report(run.run_id, output=tmp_path / "r.html", public=True, smallest_count=smallest).read_text()
         rows = table_of(page)
         is_hidden = np.array([row[3] == "hidden" for row in rows])
-        assert all(set(row[3:-1]) == {"hidden"} for row, hidden in zip(rows, is_hidden, strict=True) if hidden)
+        for row in (
+            row for row in rows if row[3] == "hidden"
+        ):  # of a whole period, the verdict and the sensitivity stay
+            assert set(row[3:7] + row[8:9] + row[10:] if row[1] == "all" else row[3:]) == {"hidden"}
+        assert is_hidden[truth == 0].all()
         assert [int(row[3]) for row in rows if row[3] != "hidden"] == truth[~is_hidden].tolist()
         is_small = (truth > 0) & (truth < smallest)
         assert is_small.any() and not is_hidden.all()

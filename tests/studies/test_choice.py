@@ -3,7 +3,7 @@
 import pytest
 
 from qstat_db import QstatError
-from qstat_db.studies.choice import chosen_levels, spelled_alone
+from qstat_db.studies.choice import chosen_levels, spelled_for
 
 LEVELS = {
     "icd10": ["C17.9", "C18", "C18.7", "C189", "C19", "C20.9", "C21", "C67", "C67.9", "C679", "D09.0", "C81-C85", None],
@@ -65,4 +65,4 @@ def test_what_is_refused(where, message):
 def test_every_level_can_be_picked_alone():
     for column, levels in list(LEVELS.items())[:-1]:
         for level in levels:
-            assert chosen_levels([spelled_alone(column, level, levels)], LEVELS) == {column: {level}}
+            assert chosen_levels([spelled_for(column, level, {level}, levels)], LEVELS) == {column: {level}}

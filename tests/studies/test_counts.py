@@ -41,7 +41,8 @@ def test_headed_files_bare_files_and_tables_give_one_result(accounts, tmp_path):
     assert all_results(runs[0]) == all_results(runs[1]) == all_results(runs[2])
     rates = {row["area_id"]: row["expected"] for row in runs[0].rows("area_rate")}
     assert rates["North"] == pytest.approx(6 * 50 / 120 + 1 * 40 / 130)
-    assert "secret" not in str(owner.sql("select * from qstat_data.case_count"))
+    for table in ("case_count", "stratum"):
+        assert "secret" not in str(owner.sql(f"select * from qstat_data.{table}"))
     assert reader.sql("select has_table_privilege('qstat.area_rate', 'select') as may") == [{"may": False}]
     assert "cluster" in reader.report(runs[0].run_id, output=tmp_path / "r.html", public=True).read_text()
 

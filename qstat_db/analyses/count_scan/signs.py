@@ -145,8 +145,8 @@ def _weekdays(scan: Scan, cluster: Cylinder) -> Iterator[Flaw]:
         return
     is_there, is_then = scan.rows_of(cluster)
     before = counts.cases.where(~is_then)
-    if flaws.weekday_p(counts.bounds[before.step] % 7, is_there[~is_then], before.count) < 5 * _LEVEL:
-        yield Flaw(partial(cautions.WEEKDAYS), PERMUTATION | {"weekday": True})
+    if (p := flaws.weekday_p(counts.bounds[before.step] % 7, is_there[~is_then], before.count)) < 5 * _LEVEL:
+        yield Flaw(partial(cautions.WEEKDAYS), PERMUTATION | {"weekday": True}, proven=p < _LEVEL / 10)
 
 
 def _sources(scan: Scan, cluster: Cylinder) -> Iterator[Flaw]:

@@ -41,14 +41,22 @@ NO_REFERENCE = CautionType(
 FAR_FROM_RATES = CautionType(
     "far_from_rates",
     "serious",
-    "The whole study has {times:figure a very different number of} times the cases that the outside rates give. Check "
+    "The study at large has {times:figure a very different number of} times the cases that the outside rates give. "
+    "Check "
     "that they are of this disease, and their unit (--rates-per).",
 )
 EMPTY_PERIOD = CautionType(
     "empty_period",
     "serious",
-    "The whole study has under a third of its usual cases {when:setting}, as when a year is not yet registered. Its "
+    "The whole study has far fewer cases than usual {when:setting}, as when a year is not yet registered. Its "
     "person-years still count, so rates and any ratio to outside rates are too low. Leave it out with --from or --to.",
+)
+GAP_IN_RECORDS = CautionType(
+    "gap_in_records",
+    "serious",
+    "A place has no case of any kind {when:setting}, where many were to be expected. Its records may have stopped, or "
+    "its codes have changed. Its ratio is then too low.",
+    untested="a place has no records for a part of the period",
 )
 COARSE_STANDARD = CautionType(
     "coarse_standard",

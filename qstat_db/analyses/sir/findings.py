@@ -31,18 +31,19 @@ def headline(findings: Findings[SirParameters]) -> str:
     tested = findings.of("ratio", decides=True)
     raised = findings.of("ratio", decides=True, significant=True)
     areas = findings.of("areas")
+    which = f" ({', '.join(findings.parameters.where)})" if findings.parameters.where else ""
     if (len(tested) == 1 and not areas) or len(raised) == 1:
         (one,) = raised or tested
         figures = "" if one.hidden else f": {counts_text(one.cases or 0, one.expected or 0)}"
-        return f"{'More cases than chance explains' if raised else 'No excess found'} {place_of(one)}{figures}."
+        return f"{'More cases than chance explains' if raised else 'No excess found'} {place_of(one)}{which}{figures}."
     if raised:
         places = max(len(raised), (areas[0].passed or 0) if areas else 0)
         named = " and ".join(place_of(one) for one in raised[:_PLACES_TOLD])
         others = f" and in {count(places - _PLACES_TOLD, 'other place')}" if places > _PLACES_TOLD else ""
-        return f"More cases than chance explains {named}{others}."
+        return f"More cases than chance explains {named}{others}{which}."
     if areas and areas[0].tests:
-        return f"No excess found in any of the {count(areas[0].tests, 'area')}, allowing for their number."
-    return "No excess found in any of the places, allowing for their number."
+        return f"No excess found in any of the {count(areas[0].tests, 'area')}{which}, allowing for their number."
+    return f"No excess found in any of the places{which}, allowing for their number."
 
 
 def details(findings: Findings[SirParameters]) -> list[str]:

@@ -54,7 +54,9 @@ def content(reader: RunReader[SirParameters]) -> ReportContent:
     ]
     caption = "A ratio is raised if its p is small enough, allowing for the other places, or for the other periods."
     if any(found.hidden for found in ratios):
-        caption += " Small counts are hidden, and so are some larger ones, from which they could be worked out."
+        caption += (
+            " Small counts and zeros are hidden, and so are some larger ones, from which they could be worked out."
+        )
     sections = [
         Section("Observed and expected", caption, _table(reader, ratios)),
         Section(
@@ -118,15 +120,16 @@ def _table(reader: RunReader[SirParameters], ratios: list[Finding]) -> Table:
             "Ratio": _rounded(found.effect, 2),
         }
         figures["95% interval"] = _interval(found, 2)
-        figures["p, taken singly"] = found.p_single and f"{found.p_single:.2g}"
-        figures["Least ratio detectable"] = _rounded(found.statistic, 2)
+        raised = "yes" if found.significant else "no" if found.hidden or found.p_single else None
+        figures["Raised?"] = raised
+        figures["p, singly"] = found.p_single and f"{found.p_single:.2g}"
+        figures["Detectable ratio"] = _rounded(found.statistic, 2)
         rate = rates.get(found.k, Finding("rate"))
         if reader.parameters.standard:
-            figures["Standardised rate"] = (
-                HIDDEN if rate.hidden else rate.effect_high and f"{rate.effect:,.1f} ({_interval(rate, 1)})"
-            )
-        cells |= dict.fromkeys(figures, HIDDEN) if found.hidden else figures
-        return cells | {"Raised?": "yes" if found.significant else "no" if found.hidden or found.p_single else None}
+            figures["Standardised rate"] = rate.effect_high and f"{rate.effect:,.1f} ({_interval(rate, 1)})"
+        if found.hidden:
+            figures = {name: HIDDEN if value is None or not found.decides else value for name, value in figures.items()}
+        return cells | figures
 
     rows = list(map(row, ratios))
     return Table.of(rows, {heading: heading for heading in (rows[0] if rows else ())})
@@ -178,11 +181,11 @@ def _plot(ratios: list[Finding], names: list[str], title: str) -> Figure:
 
 
 def _places(reader: RunReader[SirParameters]) -> list[AreaLayer]:
-    """To outline on the map."""
+    """To outline on the map. The first is drawn last, so that no outer ring covers it."""
     query = """
     select row_no, array_agg(area_id) from qstat.sir join qstat.sir_area using (run_id, region_no)
     where run_id = %s and period is null and days is null group by row_no order by row_no limit %s
     """
     names = {found.k: _name(found) for found in reader.findings.of("ratio")}
     rows = reader.connection.execute(query, [reader.run_id, MOST_CHARTS])
-    return [AreaLayer(label(names[row_no]), n, areas, is_outline=True) for n, (row_no, areas) in enumerate(rows)]
+    return [AreaLayer(label(names[row_no]), n, areas, is_outline=True) for n, (row_no, areas) in enumerate(rows)][::-1]

@@ -18,6 +18,12 @@ SMALL_SUBGROUP = CautionType(
     "The subgroup has fewer cases than --fewest-cases, so it does not count among the screen's tests.",
     untested="the subgroup has too few cases",
 )
+NO_SUBGROUP_TESTED = CautionType(
+    "no_subgroup_tested",
+    "note",
+    "Each subgroup had too few cases, or could not be tested. Use wider subgroups, or a longer period.",
+    untested="no subgroup could be tested",
+)
 MORE_PERMUTATIONS = CautionType(
     "more_permutations",
     "note",
@@ -26,7 +32,7 @@ MORE_PERMUTATIONS = CautionType(
 FAILED_SUBGROUPS = CautionType(
     "failed_subgroups",
     "serious",
-    "These subgroups failed, and so were not tested: {names:setting}. `qstat runs` has their runs.",
+    "These subgroups failed, and so were not tested: {names:setting}. {error:text Ask an analyst why.}",
 )
 DOUBTED_SUBGROUPS = CautionType(
     "doubted_subgroups",
@@ -62,6 +68,9 @@ def details(findings: Findings[CasesParameters]) -> list[str]:
     lines = [
         f"The cases were split by {' and '.join(findings.parameters.by)}, and {count(len(tested), 'subgroup')} tested."
     ]
+    lines += [f"The period is {findings.when(period)}." for period in findings.of("period")]
+    if len(places := {place.detail for place in findings.of("place")}) == 1:
+        lines.append(f"The place is {places.pop()}.")
     if untested := [one.detail or "" for one in every if not one.decides]:
         lines.append(
             f"Not tested, and not counted: {'; '.join(untested[:TOLD])}{' and others' * (len(untested) > TOLD)}."
@@ -72,19 +81,27 @@ def details(findings: Findings[CasesParameters]) -> list[str]:
     return [
         *lines,
         "The strongest, with Holm's correction:",
-        *(f"  {n}. {_told(one)}" for n, one in enumerate(told, 1)),
+        *(f"  {n}. {_told(findings, one)}" for n, one in enumerate(told, 1)),
     ]
 
 
-def _told(found: Finding) -> str:
+def place_of(findings: Findings[CasesParameters], found: Finding) -> str | None:
+    """Where the subgroups' strongest places differ. The public is not told where a hidden count lies."""
+    places = {place.k: place.detail for place in findings.of("place")}
+    return places.get(found.k) if len(set(places.values())) > 1 and not found.hidden else None
+
+
+def _told(findings: Findings[CasesParameters], found: Finding) -> str:
     figures = ""
     if found.cases is not None and found.expected is not None:
         figures = (
             f"{counts_text(found.cases, found.expected)}; ratio "
             f"{ratio_text(found.effect, found.effect_low, found.effect_high)}; "
         )
+    if place := place_of(findings, found):
+        figures = f"{place}, {figures}"
     verdict = "beyond chance" if found.significant else "within chance"
     return (
-        f"{found.detail} (run {found.k}): {figures}{p_text(found.p_single or 1)} singly and {found.p} adjusted, "
+        f"{found.detail} (run {found.k}): {figures}{p_text(found.p_single or 1)} by itself and {found.p} adjusted, "
         f"{verdict}."
     )

@@ -12,7 +12,6 @@ from psycopg.types.json import Jsonb
 
 from qstat_db import limits
 from qstat_db.analyses.base.analysis import AnyAnalysis
-from qstat_db.analyses.base.cautions import TOO_FEW_CASES
 from qstat_db.analyses.base.job import Context, Job, NothingToTest, Rows, compute
 from qstat_db.analyses.inputs.counts import counted, request_for
 from qstat_db.analyses.registry import ANALYSES
@@ -31,14 +30,21 @@ from qstat_db.studies.subgroups import Subgroup
 
 _DONE = "select min(run_id) from qstat.run where parent_run_id = %s and subgroup = %s and status = 'done'"
 _CHILD = """
-select run.run_id, status, outcome, verdict.p_value, best.cases, best.expected, best.effect, best.effect_low,
-    best.effect_high, array(select code from qstat.caution where run_id = run.run_id and weight = 'serious') as serious
+select run.run_id, status, outcome, error, verdict.p_value,
+    case when best.kind = 'ratio' then best.detail end as place, best.cases, best.expected, best.effect,
+    best.effect_low, best.effect_high,
+    array(select code from qstat.caution where run_id = run.run_id and weight = 'serious') as serious
 from qstat.run
 left join lateral (select p_value from qstat.finding where run_id = run.run_id and kind = 'verdict') as verdict on true
 left join lateral (
     select * from qstat.finding where run_id = run.run_id and decides order by p_value, finding_no limit 1
 ) as best on true
 where run.run_id = %s
+"""
+_PERIOD = """
+select axis, qstat_data.day_no(lower(period)) as first_day, qstat_data.day_no(upper(period)) as end_day
+from qstat.finding
+where run_id = any(%s::int[]) and kind = 'period' and axis = 'calendar' limit 1
 """
 
 
@@ -47,11 +53,10 @@ def prepare(context: Context, parameters: CasesParameters) -> Job:
         raise QstatError("--by needs a study of counts or events.")
     query = "select analysis from qstat_data.visible_run where run_id = %s"
     analysis = ANALYSES[one(context.connection, query, [context.run_id])[0]]
-    shared = replace(context, split_by=parameters.by)
+    shared = replace(context, split_by=tuple(entry.partition(":")[0] for entry in parameters.by))
     subgroups = context.revision.study_kind.counts.read_subgroups(request_for(shared, parameters), parameters.by)
     # What is wrong with the options is told once here, and not by every child.
     analysis.job.prepare(replace(shared, cautions=[], findings=[]), replace(parameters, by=()))
-    counted(context, sum(subgroup.cases for subgroup in subgroups))
     tests = sum(subgroup.cases >= parameters.fewest_cases for subgroup in subgroups)
     needed = min(math.ceil(tests * parameters.verdict_families(has_foci=False) / parameters.alpha), limits.PERMUTATIONS)
     if parameters.smallest_p and parameters.permutations < needed - 1:
@@ -130,10 +135,21 @@ class ScreenJob:
         is_found = adjusted <= self.parameters.alpha
         order = np.lexsort((-np.array([child.effect or 0 for child in children]), p)).tolist()
         names = [subgroup.name for subgroup in self.subgroups]
+        counted(
+            context, sum(subgroup.cases for subgroup, tested in zip(self.subgroups, is_tested, strict=True) if tested)
+        )
+        if children and all(child.status != "done" for child in children):
+            raise QstatError(f"Every subgroup failed. The first, {names[0]}: {children[0].error}")
         if not is_tested.any():
-            context.cautions.append(TOO_FEW_CASES())
+            context.cautions.append(findings.NO_SUBGROUP_TESTED())
+        for row in context.connection.execute(_PERIOD, [[child.run_id for child in children]]):
+            context.findings.append(Finding("period", **row._asdict()))
         if failed := [name for name, child in zip(names, children, strict=True) if child.status != "done"]:
-            context.cautions.append(findings.FAILED_SUBGROUPS(names=listed(failed)))
+            context.cautions.append(
+                findings.FAILED_SUBGROUPS(
+                    names=listed(failed), error=next(filter(None, (child.error for child in children)), "")
+                )
+            )
         known = {caution.code for caution in context.cautions}
         doubted = [n for n in order if set(children[n].serious) - known and (is_found[n] or not is_tested[n])]
         if doubted:
@@ -150,6 +166,10 @@ class ScreenJob:
             outcome = np.where(is_found, "found", np.where(is_tested, "not_found", "not_tested")).astype(object)
             rows = {"child_run_id": [child.run_id for child in children], "subgroup": np.array(names, object)}
             rows |= {"rank": np.argsort(order) + 1, "cases": [subgroup.cases for subgroup in self.subgroups]}
+            figures = {"place": "place", "observed": "cases", "expected": "expected", "ratio": "effect"}
+            rows |= {
+                name: np.array([getattr(child, own) for child in children], object) for name, own in figures.items()
+            }
             yield "screen", rows | {"p_value": p, "p_adjusted": adjusted, "outcome": outcome}
 
     def _findings(self, n: int, child: Any, p: float | None, adjusted: float | None) -> Iterator[Finding]:
@@ -171,5 +191,7 @@ class ScreenJob:
             reference_parts=[2 * n, 2 * n + 1],
             **(figures if is_countable else {}),
         )
+        if child.place and p is not None:
+            yield Finding("place", detail=child.place, k=child.run_id)
         yield Finding("part", k=2 * n, cases=inside)
-        yield Finding("part", k=2 * n + 1, cases=subgroup.cases - inside)
+        yield Finding("part", k=2 * n + 1, cases=0 if p is None else subgroup.cases - inside)

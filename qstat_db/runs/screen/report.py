@@ -4,9 +4,10 @@ from qstat_db.findings.finding import Finding
 from qstat_db.findings.parts import HIDDEN, ReportContent, Row, Section, Table
 from qstat_db.findings.reader import RunReader
 from qstat_db.options.runs import CasesParameters
+from qstat_db.runs.screen.findings import place_of
 
 _FIGURES = {"Cases": "cases", "Expected": "expected", "Ratio": "effect", "From": "effect_low", "To": "effect_high"}
-_FIGURES |= {"p, taken singly": "p_single"}
+_FIGURES |= {"p of its own run": "p_single"}
 
 
 def content(reader: RunReader[CasesParameters]) -> ReportContent:
@@ -15,11 +16,12 @@ def content(reader: RunReader[CasesParameters]) -> ReportContent:
     if reader.public:
         subgroups.sort(key=lambda found: found.detail or "")
         caption += " Small counts are hidden, and so are some larger ones, from which they could be worked out."
-    rows = [_row(found, is_public=reader.public) for found in subgroups]
+    rows = [_row(found, place_of(reader.findings, found), is_public=reader.public) for found in subgroups]
     return ReportContent(
         "Screen of subgroups",
         [
-            f"Each subgroup was tested by itself. Among {len(subgroups):,}, some are likely to have a small p by "
+            f"Each subgroup was tested by itself. Among {sum(found.decides for found in subgroups):,}, some are "
+            "likely to have a small p by "
             "chance.",
             "Only those marked as beyond chance remain so when the number of tests is allowed for.",
             "A finding is not a cause. It can come from risk factors that were not allowed for, or from how the "
@@ -34,9 +36,9 @@ def content(reader: RunReader[CasesParameters]) -> ReportContent:
     )
 
 
-def _row(found: Finding, *, is_public: bool) -> Row:
+def _row(found: Finding, place: str | None, *, is_public: bool) -> Row:
     is_hidden = found.hidden and found.decides
-    row: Row = {"Subgroup": found.detail} | {
+    row: Row = {"Subgroup": found.detail, "Place": place} | {
         heading: HIDDEN if is_hidden else getattr(found, name) for heading, name in _FIGURES.items()
     }
     row |= {} if is_public else {"p, adjusted": found.p_value, "Run": str(found.k)}

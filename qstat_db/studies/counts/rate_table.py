@@ -1,5 +1,6 @@
 """What an analysis of rates gets from a study: cases and person-years by area, stratum and cell of time."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from qstat_db.statistics.counts import Cases
@@ -22,6 +23,8 @@ class RateTable:
     axis: str | None
     exposure: PersonTime
     person_years: PersonTime | None
+    every_case: Callable[[Ints], Floats]  # of some areas by cell, whatever --where picks
+    usual_rate: float  # of those, for each unit of exposure
     given: Floats | None = None
     strata: list[str] = field(default_factory=list)  # the columns that were allowed for
     ages: list[str | None] | None = None  # each stratum's band

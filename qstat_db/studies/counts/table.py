@@ -151,7 +151,7 @@ class CountsRequest:
         if period[0] >= period[1]:
             raise QstatError("No time is left between --from and --to. `qstat check` shows the study's dates.")
         step = self.step or own
-        bounds = np.array(period if self.one_step else self.bounds_for(step, own, period))
+        bounds = np.array(period if self.one_step else self._bounds(step, own, period))
         is_even = np.isin(dated.step, bounds).all() and (lasts < 1.5 * step.length).all()
         if step == own != DAY and not self.one_step and not is_even:
             bounds = _own_bounds(dated.step, lasts, period, otherwise=bounds)
@@ -167,7 +167,7 @@ class CountsRequest:
         counts = Counts(position, bounds, "calendar", replace(dated, step=number), step.length)
         return counts.also_by_weekday() if self.by_weekday else counts
 
-    def bounds_for(self, step: Step, own: Step, period: tuple[int, int]) -> list[int]:
+    def _bounds(self, step: Step, own: Step, period: tuple[int, int]) -> list[int]:
         """Months and years are the calendar's, unless --to or the data's own years end elsewhere."""
         fits_calendar = not own.months or (date_of(period[1]).month - 1) % own.months == 0
         if step.months and step != own and self.until is None and fits_calendar:

@@ -6,6 +6,7 @@ import numpy as np
 
 from qstat_db.errors import QstatError
 from qstat_db.statistics.counts import Cases
+from qstat_db.statistics.kernel import Floats, Ints
 from qstat_db.statistics.person_time import PersonTime
 from qstat_db.studies.counts.rate_table import RateTable
 from qstat_db.studies.counts.table import CountsRequest, in_calendar_years
@@ -30,6 +31,10 @@ def read_rates(request: CountsRequest, *, with_given: bool) -> RateTable:
     years = in_calendar_years(end) - in_calendar_years(first) if summary.has_dates else 1
     person_years = None if np.isnan(people).any() else replace(exposure, heads=people * years)
     given = np.ones((1, len(bounds) - 1)) if with_given else None
-    return RateTable(
-        Cases(area, cell, 0 * area, observed), bounds, periods, summary.axis, exposure, person_years, given
-    )
+    cases = Cases(area, cell, 0 * area, observed)
+
+    def every_case(areas: Ints) -> Floats:
+        return cases.where(np.isin(area, areas)).by_step(len(bounds) - 1)
+
+    usual = observed.sum() / max(expected.sum(), 1e-300)
+    return RateTable(cases, bounds, periods, summary.axis, exposure, person_years, every_case, usual, given)

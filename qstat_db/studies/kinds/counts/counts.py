@@ -73,7 +73,8 @@ def _with_expected(stored: Stored, counts: Counts, stratum: Ints, strata: int) -
     """By indirect standardisation. A stratum has one rate, over all places and steps."""
     summary = stored.summary
     time = stored.person_time(counts.bounds, in_years=False).regrouped(stratum, strata)
-    lived = time.by_stratum().sum(axis=1)
+    # In extended precision, so that the expected counts, and with them a seed's draws, do not hang on the rows' order.
+    lived = time.by_stratum().sum(axis=1, dtype=np.longdouble)
     rate = np.bincount(counts.cases.group, counts.cases.count, strata) / np.where(lived > 0, lived, np.inf)
     person_days = time.by_area(np.ones((strata, counts.steps)))
     middle = int(counts.bounds[0] + counts.bounds[-1]) // 2  # stands for the day of a census that has none

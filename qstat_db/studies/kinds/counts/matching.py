@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from qstat_db.files.columns.levels import Ages, ages_of, folded, stratum_named
 
+_SEX_CODES = {"1": "male", "2": "female"}
 _MOST_CODES = 30  # groups of age that are numbered from 0 or 1
 
 
@@ -26,9 +27,22 @@ def match_levels(heading: str, of_cases: Collection[str], of_population: Collect
     for level in (*of_population, *of_cases):
         spelling.setdefault(folded(level, name), level)
     cases, people = ({level: spelling[folded(level, name)] for level in own} for own in (of_cases, of_population))
+    if name == "sex" and people:
+        return _with_coded_sexes(cases, people)
     if name != "age" or not people or set(cases.values()) <= set(people.values()):
         return Levels(cases, people)
     return _in_common_bands(heading, cases, people)
+
+
+def _with_coded_sexes(cases: dict[str, str], people: dict[str, str]) -> Levels:
+    """1 is male and 2 female in NAACCR, the US census and ISO 5218. Beside a 0, the 1 could be either."""
+    for coded, named in ((cases, people), (people, cases)):
+        words = {folded(level, "sex"): spelled for level, spelled in named.items()}
+        codes = {folded(level, "sex") for level in coded}
+        if codes & set(_SEX_CODES) and not codes & {"0", "male", "female"} and {"male", "female"} <= set(words):
+            coded |= {level: words[_SEX_CODES[code]] for level in coded if (code := folded(level, "sex")) in _SEX_CODES}
+            return Levels(cases, people, "sex 1 as male and 2 as female")
+    return Levels(cases, people)
 
 
 def _in_common_bands(heading: str, cases: dict[str, str], people: dict[str, str]) -> Levels:

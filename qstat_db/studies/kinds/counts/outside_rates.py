@@ -165,8 +165,8 @@ class OutsideRates:
             people = [row.people for row in own]
             if len(own) > 1 and None in people:
                 raise QstatError(
-                    f"The outside rates have {len(own)} rows for {_in_words(levels)}. Keep one; or give their cases "
-                    "and population, so that they can be added up."
+                    f"The outside rates have {len(own)} rows for {_in_words(levels)}. Allow for every stratum that "
+                    "they have; or give their cases and population, so that they can be added up."
                 )
             rate = np.average([row.rate for row in own], weights=people if len(own) > 1 and any(people) else None)
             period = np.searchsorted(self.changes, day)

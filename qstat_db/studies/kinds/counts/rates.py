@@ -1,15 +1,17 @@
 """Cases and person-years for an analysis of rates. Time is cut at least at each new year."""
 
 from datetime import date
+from functools import partial
 
 import numpy as np
 
+from qstat_db.database.arrays import read_columns
 from qstat_db.days import date_of, day_number
 from qstat_db.errors import QstatError
 from qstat_db.files.columns.levels import stratum_named
 from qstat_db.messages.cautions import CautionType
 from qstat_db.statistics.counts import Cases
-from qstat_db.statistics.kernel import Ints
+from qstat_db.statistics.kernel import Floats, Ints
 from qstat_db.studies.cautions import COARSE_DATES
 from qstat_db.studies.choice import age_bands
 from qstat_db.studies.counts.rate_table import RateTable
@@ -31,7 +33,19 @@ BEYOND_THE_CASES = CautionType(
     "--from or --to lies beyond the study's cases, so the period was cut to theirs. Time without records is not time "
     "without disease.",
 )
+ONE_SEX = CautionType(
+    "one_sex",
+    "note",
+    "All these cases are of one sex, but the person-years and any rate count both. For the usual rate, add "
+    "{option:setting}.",
+)
 
+_EVERY_CASE = """
+select coalesce(first_day, %(first)s), cases from qstat_data.visible_case_count
+where revision_id = %(revision)s and area_no = any(%(areas)s::int[])
+    and coalesce(first_day >= %(first)s and first_day < %(end)s, true)
+"""
+_ENOUGH_OF_ONE_SEX = 20
 _YEAR = Step(0, 12)
 _ANY_YEAR = 2001
 
@@ -46,7 +60,11 @@ def read_rates(request: CountsRequest, *, with_given: bool) -> RateTable:
         raise QstatError("No time is left between --from and --to. `qstat check` shows the study's dates.")
     rows = stored.cases(period)
     own = summary.own_step or DAY
-    periods = np.array(request.bounds_for(request.step, own, period) if request.step else period)
+    periods = np.array(period)
+    if step := request.step:
+        periods = np.array(
+            step.calendar_bounds(*period) if step.months and own.months < 12 else _back_from_end(step, period)
+        )
     years = np.array(period)
     if summary.has_dates:
         years = np.array(
@@ -70,9 +88,43 @@ def read_rates(request: CountsRequest, *, with_given: bool) -> RateTable:
     age = next((name for name in stored.strata if _holds_ages(name, stored)), None)
     ages = [own.get(age) for own in levels] if age else None
     every_age = sorted(filter(None, stored.columns[age])) if age else []
+    if len(cases.count) and (sex := next((name for name in stored.strata if stratum_named(name) == "sex"), None)):
+        sexes = {levels[n].get(sex) for n in np.unique(cases.group)}
+        if len(sexes) == 1 < len({own.get(sex) for own in levels}) and cases.count.sum() >= _ENOUGH_OF_ONE_SEX:
+            request.cautions.append(ONE_SEX(option=f"--where {sex}={sexes.pop()}"))
+    every_case = partial(_every_case, request, bounds)
+    years_in_all = (summary.end_day - summary.first_day) / 365.25 if summary.has_dates else np.ptp(bounds) / 365.25
+    usual = summary.cases / max((summary.population or 0) * years_in_all, 1e-300) if summary.population else 0
     return RateTable(
-        cases, bounds, periods, summary.axis, person_years, person_years, given, stored.strata, ages, every_age
+        cases,
+        bounds,
+        periods,
+        summary.axis,
+        person_years,
+        person_years,
+        every_case,
+        usual,
+        given,
+        stored.strata,
+        ages,
+        every_age,
     )
+
+
+def _back_from_end(step: Step, period: tuple[int, int]) -> list[int]:
+    """The first period may be short."""
+    bounds = step.bounds(*period)
+    earlier = day_number(step.after(date_of(bounds[1]), -1))
+    return sorted({*bounds, max(earlier, period[0])})
+
+
+def _every_case(request: CountsRequest, bounds: Ints, areas: Ints) -> Floats:
+    def read() -> Floats:
+        values = request.values | {"areas": areas.tolist(), "first": int(bounds[0]), "end": int(bounds[-1])}
+        day, cases = read_columns(request.connection, _EVERY_CASE, values, day="i4", cases="i4")
+        return np.bincount(np.searchsorted(bounds, day, "right") - 1, cases, len(bounds) - 1).astype(np.float64)
+
+    return request.once(("every case", areas.tobytes(), bounds.tobytes()), read)
 
 
 def _holds_ages(name: str, stored: Stored) -> bool:

@@ -27,7 +27,8 @@ begin
     insert into pg_temp.problem
     select 'rates', line, null, field, value, fault
     from pg_temp.typed_rate, lateral (values
-        ('rate', (given).rate, not counted, rate between 0 and 1e3, 'a rate, 0 or more'),
+        ('rate', (given).rate, not counted, rate between 0 and 1e3,
+            'a rate, 0 or more (where cells are suppressed, take a table with wider bands or more years)'),
         ('cases', case when counted then (given).cases end, counted, ill between 0 and 1e9, 'a number, 0 or more'),
         ('population', (given).population, counted, people between 0 and 1e12 and (people > 0 or ill = 0 or not counted),
             'a number of person-years, above 0'),

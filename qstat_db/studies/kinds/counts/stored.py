@@ -12,11 +12,11 @@ from qstat_db.errors import QstatError
 from qstat_db.files.columns.levels import stratum_named
 from qstat_db.statistics.kernel import Flags, Floats, Ints
 from qstat_db.statistics.person_time import PersonTime, census_weights
-from qstat_db.studies.choice import chosen_levels, column_named
+from qstat_db.studies.choice import chosen_levels
 from qstat_db.studies.counts.table import CountsRequest, in_calendar_years
 from qstat_db.studies.covariates import covariate_named
 from qstat_db.studies.kinds.counts.summary import CountsSummary
-from qstat_db.studies.subgroups import Subgroups, subgroups_of
+from qstat_db.studies.subgroups import Subgroups, columns_of, subgroups_of
 
 UNDATED = -1
 
@@ -147,11 +147,11 @@ class Stored:
         return area, day, np.append(0, sizes.cumsum()), numbers, counted
 
     def subgroups(self, by: Sequence[str]) -> Subgroups:
-        names = [column_named(name, self.columns, "--by") for name in by]
+        names = columns_of(by, self.columns)
         stratum, levels = self.numbered(names)
         summary = self.summary
         rows = self.cases(self.request.period(summary.first_day or 0, summary.end_day or 1))
         of_cases = {n for n, own in zip(stratum, self.levels, strict=True) if n >= 0 and set(names) <= set(own)}
         totals = np.bincount(stratum[rows.stratum], rows.count, len(levels))
         counted = {tuple(levels[n][name] for name in names): int(totals[n]) for n in of_cases}
-        return subgroups_of(self.request.where, names, counted, self.columns)
+        return subgroups_of(self.request.where, by, counted, self.columns)
