@@ -194,4 +194,4 @@ class ScreenJob:
         if child.place and p is not None:
             yield Finding("place", detail=child.place, k=child.run_id)
         yield Finding("part", k=2 * n, cases=inside)
-        yield Finding("part", k=2 * n + 1, cases=0 if p is None else subgroup.cases - inside)
+        yield Finding("part", k=2 * n + 1, cases=subgroup.cases - inside)
