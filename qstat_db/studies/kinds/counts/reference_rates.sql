@@ -45,4 +45,5 @@ begin
     ) as numbered
     where nth > 1;
 end $$;
-comment on function qstat_data.check_rates is 'Types and checks the staged rates, which become rates for a person-year.';
+comment on function qstat_data.check_rates is
+'Types and checks the staged rates, which become rates for a person-year.';

@@ -396,4 +396,5 @@ language sql stable set enable_nestloop = off as $$
     union all
     select area_no, null, null, null, null, people from qstat_data.visible_population where revision_id = of_revision
 $$;
-comment on function qstat_data.place_counts_of_counts is 'The cases, the dates of any controls, and each location''s censuses.';
+comment on function qstat_data.place_counts_of_counts is
+'The cases, the dates of any controls, and each location''s censuses.';
