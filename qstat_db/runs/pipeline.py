@@ -93,8 +93,7 @@ def record(connection: Connection, analysis: AnyAnalysis, study_id: int, paramet
     with connection.transaction():  # the lock must be there before anyone sees the row
         run_id: int = one(
             connection,
-            "insert into qstat_data.visible_run "
-            "(study_id, analysis, status, parameters, seed, version, started_at) "
+            "insert into qstat_data.visible_run (study_id, analysis, status, parameters, seed, version, started_at) "
             "values (%s, %s, 'running', %s, %s, %s, now()) returning run_id",
             [study_id, analysis.name, Jsonb(parameters.as_json()), parameters.seed, VERSION],
         ).run_id

@@ -25,8 +25,7 @@ NO_HOUSEHOLD = CautionType(
     "no_household",
     "note",
     "Some households have over {most:setting} cases at once, or lie in several places. They are taken for "
-    "institutions, "
-    "or for a code that means unknown, and their {cases:count case} count singly.",
+    "institutions, or for a code that means unknown, and their {cases:count case} count singly.",
 )
 SILENT_SOURCE = CautionType(
     "silent_source",

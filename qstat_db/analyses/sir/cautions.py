@@ -42,8 +42,7 @@ FAR_FROM_RATES = CautionType(
     "far_from_rates",
     "serious",
     "The study at large has {times:figure a very different number of} times the cases that the outside rates give. "
-    "Check "
-    "that they are of this disease, and their unit (--rates-per).",
+    "Check that they are of this disease, and their unit (--rates-per).",
 )
 EMPTY_PERIOD = CautionType(
     "empty_period",

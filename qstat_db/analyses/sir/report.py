@@ -28,8 +28,7 @@ _MOST_ROWS = 300
 _MOST_DRAWN = 40
 _CHOSEN_AFTERWARDS = (
     "The p-value holds only if the place, the disease and the years were chosen before the cases were known. A "
-    "boundary "
-    "that is drawn around known cases nearly always gives a high ratio, and has no valid p."
+    "boundary that is drawn around known cases nearly always gives a high ratio, and has no valid p."
 )
 _NOT_RAISED = (
     "Give the ratio with its interval, and the least ratio that could have been found. A small place can hide a real "

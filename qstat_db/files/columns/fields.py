@@ -197,11 +197,10 @@ PLACE_FALLBACKS = (
 )
 ONSET_FALLBACKS = "date_of_onset symptom_onset symptom_onset_date date_onset specimen_date report_date date_of_report"
 DATE_FALLBACKS = (
-    f"{ONSET_FALLBACKS} "
-    "week_start week_starting week_start_date week_beginning week_commencing week_ending week_ending_date week_end "
-    "week_end_date year_week year_month year_quarter year_code mmwr_year iso_year epi_year year_of_diagnosis years "
-    "month week epi_week iso_week mmwr_week quarter time_period date_of_interest start_date period_start "
-    "meldedatum datum meldejahr jahr meldewoche"
+    f"{ONSET_FALLBACKS} week_start week_starting week_start_date week_beginning week_commencing week_ending "
+    "week_ending_date week_end week_end_date year_week year_month year_quarter year_code mmwr_year iso_year epi_year "
+    "year_of_diagnosis years month week epi_week iso_week mmwr_week quarter time_period date_of_interest start_date "
+    "period_start meldedatum datum meldejahr jahr meldewoche"
 )
 WITHIN_YEAR = (
     Field(

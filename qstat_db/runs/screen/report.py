@@ -21,8 +21,7 @@ def content(reader: RunReader[CasesParameters]) -> ReportContent:
         "Screen of subgroups",
         [
             f"Each subgroup was tested by itself. Among {sum(found.decides for found in subgroups):,}, some are "
-            "likely to have a small p by "
-            "chance.",
+            "likely to have a small p by chance.",
             "Only those marked as beyond chance remain so when the number of tests is allowed for.",
             "A finding is not a cause. It can come from risk factors that were not allowed for, or from how the "
             "records were gathered.",
