@@ -26,6 +26,8 @@ from qstat_db.runs.installation import connect_current
 from qstat_db.runs.results import Result
 from qstat_db.runs.screen import analysis_of
 
+_NUMBERED_BY = {"finding": "finding_no", "caution": "caution_no", "cluster": "cluster_no", "sir": "row_no"}
+
 
 @dataclass(frozen=True)
 class Run:
@@ -81,7 +83,10 @@ class Run:
 
     def iter_rows(self, view: str) -> Iterator[dict[str, Any]]:
         """The same, a few thousand at a time."""
-        query = sql.SQL("select * from {} where run_id = %s").format(sql.Identifier("qstat", self.view_named(view)))
+        view = self.view_named(view)
+        query = sql.SQL("select * from {} where run_id = %s").format(sql.Identifier("qstat", view))
+        if view in _NUMBERED_BY:
+            query += sql.SQL(" order by {}").format(sql.Identifier(_NUMBERED_BY[view]))
         with (
             explained(),
             closing(connect_current(self.server)) as connection,

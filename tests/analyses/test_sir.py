@@ -305,3 +305,13 @@ def test_the_rates_of_another_cancer_are_cautioned_and_sexes_may_be_coded(db, na
     db.load(name, **files, group="icd10", rates=write_csv(tmp_path / "rates.csv", rates))
     cautions = [db.run("sir", name, area="T5", where=f"icd10={site}").serious_cautions for site in ("C20", "C18")]
     assert (cautions[0], "times the cases" in cautions[1][0]) == ([], True)
+
+
+def test_numbered_rows_come_in_order_wherever_the_server_keeps_them(db, name, tmp_path):
+    Registry.drawn().load(db, name, tmp_path)
+    run = db.run("sir", name, area="T0", step="2y")
+    for view, number in (("finding", "finding_no"), ("sir", "row_no")):
+        before = run.rows(view)
+        moved = f"update qstat_data.{view} set {number} = {number} where run_id = %s and {number} = %s"
+        db.sql(moved, [run.run_id, before[0][number]])
+        assert len(before) > 1 and run.rows(view) == before
