@@ -1,10 +1,16 @@
 """Standardised ratios and screens on a state's tracts: `python -m benchmarks.rates [SECTION]...`"""
 
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
+
 import qstat_db
+from benchmarks.count_studies import Map, scanned
 from benchmarks.harness import main, repeated, seconds_of, table, timed
+from qstat_db.analyses.sir.statistics.ratios import two_sided_p
+from qstat_db.statistics.corrections import adjust
+
+_SITES = np.geomspace(300, 60_000, 40)  # the cases of each in the whole study
 
 # Tracts of about 4,000 people in 36 strata over 20 years, and 20 sites whose rates rise with age.
 _TABLES = """
@@ -59,26 +65,32 @@ def speed(folder: Path) -> None:
     table([f"{cases:,} tumours", "seconds", "times one query", "MB"], rows)
 
 
-def null_screens(folder: Path, screens: int = 200) -> None:
-    """Whole runs in the database, on 60 tracts over two years."""
-    database = qstat_db.connect()
-    fired = {"sir": 0, "count-scan": 0}
-    unadjusted = dict(fired)
-    options = {"sir": {"area": [f"T{n}" for n in range(6)]}, "count-scan": {"spatial": True}}
-    for seed in range(screens):
-        database.sql(_TABLES.format(seed=seed / screens, tracts=60, years=2, band=30, tries=400, rate=0.5))
-        database.attach("s", cases="tumour", population="tract_population", locations="tract", group="icd10")
-        with ThreadPoolExecutor(2) as pool:
-            runs = [
-                pool.submit(database.run, name, "s", by="icd10,sex", seed=seed, jobs=1, **own)
-                for name, own in options.items()
-            ]
-        for run in (own.result() for own in runs):
-            fired[run.analysis] += run.outcome == "found"
-            unadjusted[run.analysis] += min(row["p_value"] or 1 for row in run.rows("screen")) <= 0.05
-        database.delete("s")
-    rows = [[f"`{name}`", 100 * fired[name] / screens, 100 * unadjusted[name] / screens] for name in fired]
-    table([f"% of {screens} screens of 40 subgroups", "the parent fires", "some child fires"], rows)
+def _ratios_p(seed: int) -> np.ndarray:
+    """A town with 1% of the people, against the whole study. Only a raised ratio can make a verdict."""
+    rng = np.random.default_rng(seed)
+    observed = rng.poisson(0.01 * _SITES)
+    expected = 0.01 * (observed + rng.poisson(0.99 * _SITES))
+    return np.where(observed > expected, two_sided_p(observed, expected), 1)
+
+
+def _scans_p(seed: int) -> np.ndarray:
+    """With 799 replicates, the fewest that a screen of 40 allows."""
+    places = Map.of(seed)
+    scans = (
+        scanned(places.spatial(cases / 3000, planted=False), 40 * seed + n, permutations=799, spatial=True)
+        for n, cases in enumerate(_SITES / 10)
+    )
+    return np.array([scan.clusters[0]["p_adjusted"] if scan.clusters else 1 for scan in scans])
+
+
+def null_screens(folder: Path) -> None:
+    """The children's tests and the parent's correction, without the database."""
+    rows = []
+    for name, children_p, screens in (("`sir`", _ratios_p, 10_000), ("`count-scan --spatial`", _scans_p, 200)):
+        p = [children_p(seed) for seed in range(screens)]
+        fired = [(adjust(own, "holm").min() <= 0.05, own.min() <= 0.05) for own in p]
+        rows.append([name, f"{screens:,}", *(100 * np.mean(fired, axis=0)).tolist()])
+    table(["40 null sites", "screens", "% in which the parent fires", "% in which some child fires"], rows)
 
 
 if __name__ == "__main__":
