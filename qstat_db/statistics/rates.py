@@ -1,12 +1,14 @@
 """Standardised ratios, relative risks and odds ratios, with their exact intervals."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.special import betaincinv, gammaincinv, gammaln, softmax
 
 from qstat_db.statistics.intervals import LARGEST_LOG_ODDS, RatioEstimate, root
 from qstat_db.statistics.kernel import Flags, Floats
+from qstat_db.statistics.overdispersion import smoothed_ratios
 
 
 def sir_with_interval(observed: Floats, expected: Floats) -> Floats:
@@ -55,3 +57,10 @@ def odds_ratio(cases: int, people: int, all_cases: int, everyone: int) -> RatioE
     high = math.exp(root(lambda tried: 0.025 - chance_of(possible <= cases, tried), *ends))
     a, b, c, d = cells[:, cases - possible[0]].tolist()
     return RatioEstimate(a * d / (b * c) if b * c else math.inf, low if a * d else 0.0, high if b * c else math.inf)
+
+
+def area_ratios(observed: Floats, expected: Floats) -> dict[str, Any]:
+    """Each area's counts, its ratio with exact limits, and its smoothed ratio, named as in the table `area_rate`."""
+    exact = dict(zip(("ratio", "ratio_low", "ratio_high"), sir_with_interval(observed, expected), strict=True))
+    counts = {"area_no": np.arange(len(observed)), "observed": observed, "expected": expected}
+    return counts | exact | smoothed_ratios(observed, expected)

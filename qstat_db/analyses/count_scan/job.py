@@ -23,9 +23,8 @@ from qstat_db.analyses.inputs.counts import counted, request_for
 from qstat_db.errors import QstatError
 from qstat_db.messages.cautions import Caution
 from qstat_db.statistics.kernel import Floats
-from qstat_db.statistics.overdispersion import smoothed_ratios
 from qstat_db.statistics.permutations import Tally
-from qstat_db.statistics.rates import odds_ratio, relative_risk, sir_with_interval
+from qstat_db.statistics.rates import area_ratios, odds_ratio, relative_risk
 from qstat_db.statistics.scan.clusters import ClusterRow, gumbel_p, peak_day
 from qstat_db.studies.counts.table import Counts
 from qstat_db.studies.counts.time_steps import Step
@@ -102,14 +101,12 @@ class CountScanJob:
         counts = self.scan.counts
         null = self.scan.null
         observed = counts.cases.by_place(counts.places)
-        rates = {"area_no": np.arange(counts.places), "observed": observed, "expected": null.by_place}
+        rates = area_ratios(observed, null.by_place)
         if null.controls and counts.controls:
             rates["population"] = observed + counts.controls.by_place(counts.places)
         elif counts.residents is not None:
             rates["population"] = counts.residents
-        ratios = sir_with_interval(observed, null.by_place)
-        rates |= smoothed_ratios(observed, null.by_place)
-        return rates | dict(zip(("ratio", "ratio_low", "ratio_high"), ratios, strict=True))
+        return rates
 
     def _if_blind(self, observed: float, largest: Floats) -> Iterator[Caution]:
         """With no recent case, or under limits, a scan may have only ties. Yet it would have seen an outbreak."""

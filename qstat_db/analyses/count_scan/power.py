@@ -14,13 +14,12 @@ from qstat_db.analyses.count_scan.parameters import CountScanParameters
 from qstat_db.analyses.count_scan.statistics.models import Permutation
 from qstat_db.errors import ParameterError, QstatError
 from qstat_db.messages.cautions import Caution
+from qstat_db.statistics.constants import Z_99_ONE_SIDED
 from qstat_db.statistics.counts import Cases
 from qstat_db.statistics.kernel import Flags, Floats, Ints
 from qstat_db.statistics.overdispersion import dean_z
 from qstat_db.statistics.planting import Planting, lies_on
 from qstat_db.studies.counts.table import Counts
-
-_Z = 2.326  # 1%, one-sided
 
 
 def prepare(context: Context, parameters: CountScanParameters) -> "CountScanTrial":
@@ -38,9 +37,12 @@ def _unlike_the_model(scan: Scan) -> Iterator[Caution]:
     parameters = scan.parameters
     if scan.null.name != "poisson" or scan.null.expected is None:
         return
-    if not parameters.overdispersion and dean_z(counts.cases.by_place(counts.places), scan.null.by_place) > _Z:
+    if (
+        not parameters.overdispersion
+        and dean_z(counts.cases.by_place(counts.places), scan.null.by_place) > Z_99_ONE_SIDED
+    ):
         yield UNLIKE_THE_MODEL(what="the areas' risks vary", remedy="--overdispersion")
-    if counts.steps > 1 and dean_z(counts.cases.by_step(counts.steps), scan.null.expected.sum(axis=0)) > _Z:
+    if counts.steps > 1 and dean_z(counts.cases.by_step(counts.steps), scan.null.expected.sum(axis=0)) > Z_99_ONE_SIDED:
         yield UNLIKE_THE_MODEL(what="their rate changes in time", remedy="--trend step")
 
 

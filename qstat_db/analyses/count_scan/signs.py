@@ -16,14 +16,13 @@ from qstat_db.analyses.count_scan.statistics.cylinders import Cylinder
 from qstat_db.files.columns.levels import is_source
 from qstat_db.messages.cautions import Caution
 from qstat_db.messages.prose import count, period_text
-from qstat_db.statistics.constants import Z_95
+from qstat_db.statistics.constants import Z_95, Z_99_ONE_SIDED
 from qstat_db.statistics.kernel import Flags, Floats
 from qstat_db.statistics.overdispersion import dean_z
 from qstat_db.studies.counts.table import Counts
 
 _LEVEL = 0.01
 _MANY = 10  # cases
-_Z_99 = 2.326  # one-sided
 _SOME_EVIDENCE = 1.645**2 / 2  # a log-likelihood ratio that is significant at 5%, one-sided
 _ABOUT_AS_GOOD = 3
 LARGEST_BUNCH = 6
@@ -100,14 +99,14 @@ def _trend(scan: Scan, cluster: Cylinder) -> Iterator[Flaw]:
         return
     slope, error = fitted_slope(observed, expected, counts.years)
     is_steady = abs(slope) > Z_95 * error
-    proven = is_steady or dean_z(observed, expected) > _Z_99
+    proven = is_steady or dean_z(observed, expected) > Z_99_ONE_SIDED
     if not proven:
         overall, error = fitted_slope(counts.cases.by_step(counts.steps), scan.null.expected.sum(axis=0), counts.years)
         if abs(overall) < Z_95 * error or overall * slope <= 0:
             return
     if scan.parameters.trend != "none":
         change = "strayed from that trend"
-    elif proven and (not is_steady or dean_z(observed, with_trend(expected, counts.years, slope)) > _Z_99):
+    elif proven and (not is_steady or dean_z(observed, with_trend(expected, counts.years, slope)) > Z_99_ONE_SIDED):
         excess = (observed - expected * observed.sum() / expected.sum()) / np.sqrt(np.maximum(expected, 1e-300))
         step = np.abs(excess).argmax()
         when = period_text(counts.axis or "period", *counts.bounds[step : step + 2].tolist())
@@ -136,7 +135,7 @@ def _overdispersion(scan: Scan, significant: list[Cylinder]) -> Iterator[Flaw]:
         is_inside[cluster.places] = number
     levels = np.bincount(is_inside, observed) / np.maximum(np.bincount(is_inside, scan.null.by_place), 1e-300)
     if (z := dean_z(observed, scan.null.by_place * levels[is_inside])) > 0:
-        yield Flaw(partial(cautions.OVERDISPERSION), {"overdispersion": True}, proven=z > _Z_99)
+        yield Flaw(partial(cautions.OVERDISPERSION), {"overdispersion": True}, proven=z > Z_99_ONE_SIDED)
 
 
 def _weekdays(scan: Scan, cluster: Cylinder) -> Iterator[Flaw]:

@@ -65,7 +65,7 @@ def _of_gaps(ratios: Ratios, rows: list[Row]) -> Iterator[Caution]:
     """Judged by the cases of every group, since a rare disease may be absent for years."""
     table = ratios.table
     for region in (row.region for row in rows if row.region and row.period is None and not row.is_area):
-        is_inside = np.isin(np.arange(table.exposure.areas), region.areas)
+        is_inside = region.marks(table.exposure.areas)
         cases, usual = (
             table.every_case(region.areas),
             table.exposure.by_stratum(is_inside).sum(axis=0) * table.usual_rate,

@@ -15,10 +15,8 @@ from qstat_db.analyses.sir.places import Region, areas_of, regions_of
 from qstat_db.analyses.sir.ratios import Figures, Ratios, joined
 from qstat_db.analyses.sir.rows import Row, findings_of
 from qstat_db.errors import QstatError
-from qstat_db.statistics.kernel import Flags
-from qstat_db.statistics.overdispersion import smoothed_ratios
 from qstat_db.statistics.permutations import Tally
-from qstat_db.statistics.rates import sir_with_interval
+from qstat_db.statistics.rates import area_ratios
 from qstat_db.studies.counts.table import in_calendar_years
 from qstat_db.studies.counts.time_steps import Step
 
@@ -77,7 +75,11 @@ class SirJob:
         places: list[Region | None] = [*self.regions] or [None]
         rows = [Row(place, n * bool(place), period) for n, place in enumerate(places, 1) for period in periods]
         parts, lack_reference = zip(
-            *(self.ratios.of_place(self._marked(place) if place else None) for place in places), strict=True
+            *(
+                self.ratios.of_place(place.marks(self.ratios.table.exposure.areas) if place else None)
+                for place in places
+            ),
+            strict=True,
         )
         if any(lack_reference) and all(len(region.areas) < len(self._of_areas.observed) for region in self.regions):
             self.context.cautions.append(cautions.NO_REFERENCE())
@@ -88,9 +90,6 @@ class SirJob:
             region = Region(name, name, np.array([area.area_no]))
             rows.append(Row(region, area.area_no + 1, None, is_area=True, is_shown=area.is_district))
         return rows, joined([*parts, self._of_areas])
-
-    def _marked(self, region: Region) -> Flags:
-        return np.isin(np.arange(self.ratios.table.exposure.areas), region.areas)
 
     @cached_property
     def _of_areas(self) -> Figures:
@@ -105,11 +104,7 @@ class SirJob:
             if table.axis == "calendar" or not table.brings_expected
             else len(table.bounds) - 1
         )
-        rates = {"area_no": np.arange(size), "observed": areas.observed, "expected": areas.expected}
-        rates |= {"population": areas.person_years / years} | smoothed_ratios(areas.observed, areas.expected)
-        rates |= dict(
-            zip(("ratio", "ratio_low", "ratio_high"), sir_with_interval(areas.observed, areas.expected), strict=True)
-        )
+        rates = area_ratios(areas.observed, areas.expected) | {"population": areas.person_years / years}
         if not self.regions and size > 1:
             rates |= {name: tested[name][-size:] for name in ("p_value", "p_adjusted")}
         return rates

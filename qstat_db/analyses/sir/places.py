@@ -17,7 +17,7 @@ from qstat_db.analyses.sir.parameters import SirParameters
 from qstat_db.errors import QstatError
 from qstat_db.findings.boundaries import stored_boundaries
 from qstat_db.messages.prose import count, listed, some
-from qstat_db.statistics.kernel import Ints
+from qstat_db.statistics.kernel import Flags, Ints
 
 _AREAS = """
 select area_no, area_id, name, is_district from qstat_data.visible_area
@@ -75,6 +75,10 @@ class Region:
     centre: str | None = None
     above: float | None = None
     within: float | None = None
+
+    def marks(self, areas: int) -> Flags:
+        """For each of the study's areas, whether it lies in the place."""
+        return np.isin(np.arange(areas), self.areas)
 
 
 def areas_of(context: Context) -> list[Any]:
