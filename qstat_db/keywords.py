@@ -72,6 +72,10 @@ class LoadKeywords(StudyKeywords, total=False):
     """Links between the locations, along which to measure: from, to, length; or SaTScan's network file."""
     rates: object
     """Outside rates for `sir`: strata, perhaps a year, and a rate per 100,000 or cases and population."""
+    people: object
+    """A register's people: id, birth_date, and perhaps sex, entry_date, death_date and emigration_date."""
+    diagnoses: object
+    """A register's diagnoses: the person's id, diagnosis_date, and codes such as icd10."""
     date_order: str | None
     """How to read 01/02/2003. One of 'dmy', 'mdy', 'ymd'."""
     first_year: int | None
@@ -111,6 +115,10 @@ class AttachKeywords(StudyKeywords, total=False):
     """A table or view of links between the locations."""
     rates: str | None
     """A table or view of outside rates."""
+    people: str | None
+    """A table or view of everyone in a population register."""
+    diagnoses: str | None
+    """A table or view of the register's diagnoses."""
     date_order: str | None
     """How to read 01/02/2003. One of 'dmy', 'mdy', 'ymd'."""
     first_year: int | None
@@ -119,6 +127,53 @@ class AttachKeywords(StudyKeywords, total=False):
     """Dates are counts of days since this one (Excel: 1899-12-30). A date, or as in '1985-06-30'."""
     time_zone: str | None
     """The zone in which a timestamptz becomes a date; by default the connection's, as it is now."""
+
+
+class SampleKeywords(TypedDict, total=False):
+    where: str | int | Iterable[str | int] | Mapping[str, str] | None
+    """COLUMN=VALUES of the diagnoses or the people, as in icd10=C18-C20,C67, sex=F or age=0-14."""
+    from_: date | int | str | None
+    """The first day of follow-up. A bare year or month means its first day. A date, or as in '1985-06-30'."""
+    to: date | int | str | None
+    """The day after the last of follow-up: a date, today, or today-3d. A date, or as in '1985-06-30'."""
+    private: bool | None
+    """Make the study private. That of a private register always is."""
+    controls: int | None
+    """The controls to draw for each case. Default: 4."""
+    match: str | int | Iterable[str | int] | Mapping[str, str] | None
+    """What controls share with their case: columns of the people, or none. By default sex,birth_year."""
+    covariate: str | int | Iterable[str | int] | Mapping[str, str] | None
+    """Further columns of the people to keep, for a run's `adjust_for`."""
+    seed: int | None
+    """The same seed and register give the same controls. Default: 1."""
+
+
+class TabulateKeywords(TypedDict, total=False):
+    locations: object
+    """Count by these polygons: a file, or a table or view, with id and geometry."""
+    column: str | int | Iterable[str | int] | Mapping[str, str] | None
+    """id=THEIRS or name=THEIRS, for the polygons' columns."""
+    where: str | int | Iterable[str | int] | Mapping[str, str] | None
+    """COLUMN=VALUES of the diagnoses or the people, as in icd10=C18-C20,C67, sex=F or age=0-14."""
+    from_: date | int | str | None
+    """The first day of follow-up. A bare year or month means its first day. A date, or as in '1985-06-30'."""
+    to: date | int | str | None
+    """The day after the last of follow-up: a date, today, or today-3d. A date, or as in '1985-06-30'."""
+    private: bool | None
+    """Make the study private. That of a private register always is."""
+    grid: float | None
+    """Count by squares with sides of so many metres, such as 1000."""
+    group: str | int | Iterable[str | int] | Mapping[str, str] | None
+    """Columns of the diagnoses to keep, for a run's `where` and `by`."""
+    covariate: str | int | Iterable[str | int] | Mapping[str, str] | None
+    """Columns of the people that make further strata beside sex and age."""
+    lag: int | str | None
+    """Count people, and their diagnoses, where they lived so long before, such as 10y. In days, or as in '6w', '3m'
+    or '5y'. Default: 0."""
+    first: bool | None
+    """Count only each person's first such diagnosis, and end their follow-up there."""
+    age_band: int | None
+    """The years in a band of age. The last band is open. Default: 5."""
 
 
 class RunKeywords(TypedDict, total=False):

@@ -10,6 +10,7 @@ from qstat_db.options.signatures import described, keyword
 from qstat_db.report.options import ReportOptions
 from qstat_db.satscan.options import SatscanOptions
 from qstat_db.simulation.options import SimulationOptions
+from qstat_db.studies.derived.options import DistrictOptions, SampleOptions, TabulateOptions
 from qstat_db.studies.ingest.sources import Files, Tables
 from qstat_db.studies.options import AttachOptions, LoadOptions, PruneOptions, StudyOptions
 from qstat_db.surveillance.options import ScheduleOptions, TickOptions, WorkerOptions
@@ -31,6 +32,8 @@ _CLASSES: dict[str, tuple[str | None, list[tuple[str, type[Options]]]]] = {
     "Study": (None, [("", StudyOptions)]),
     "Load": ("Study", [("", Files), ("", LoadOptions)]),
     "Attach": ("Study", [("", Tables), ("", AttachOptions)]),
+    "Sample": (None, [("", SampleOptions)]),
+    "Tabulate": (None, [("", DistrictOptions), ("", TabulateOptions)]),
     "Run": (None, [(name, analysis.parameters) for name, analysis in ANALYSES.items()]),
     "Schedule": ("Run", [("", ScheduleOptions)]),
     "Tick": (None, [("", TickOptions)]),

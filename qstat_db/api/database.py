@@ -28,9 +28,11 @@ from qstat_db.keywords import (
     PruneKeywords,
     ReportKeywords,
     RunKeywords,
+    SampleKeywords,
     SatscanKeywords,
     ScheduleKeywords,
     SimulateKeywords,
+    TabulateKeywords,
     TickKeywords,
     WorkerKeywords,
 )
@@ -44,9 +46,12 @@ from qstat_db.runtime.progress import Progress, silent
 from qstat_db.satscan.options import SatscanOptions
 from qstat_db.simulation.options import SimulationOptions
 from qstat_db.studies import erasure, removal
+from qstat_db.studies.derived import making
+from qstat_db.studies.derived.options import DistrictOptions, SampleOptions, TabulateOptions
 from qstat_db.studies.ingest import attach, load
 from qstat_db.studies.ingest.sources import Files, Tables
 from qstat_db.studies.options import AttachOptions, LoadOptions, PruneOptions
+from qstat_db.studies.refreshing import refresh
 from qstat_db.studies.revisions import Revision, check_name, latest_revision
 from qstat_db.surveillance.options import ScheduleOptions, TickOptions, WorkerOptions
 
@@ -150,12 +155,26 @@ class Database:
         tables, parsed = Tables.beside(AttachOptions, options)
         sources = tables.by_source()
         with self._connected() as connection:
-            return attach.attach(connection, study, sources, parsed)
+            return attach.attach(connection, study, sources, parsed, self._progress)
+
+    @documented(SampleOptions)
+    def sample(self, register: str, study: str, **options: Unpack[SampleKeywords]) -> Revision:
+        """Make a matched case-control study of a register. Every run draws it again if the register has changed."""
+        parsed = SampleOptions.parse(options)
+        with self._connected() as connection:
+            return making.make(connection, register, study, parsed, self._progress)
+
+    @documented(DistrictOptions, TabulateOptions)
+    def tabulate(self, register: str, study: str, **options: Unpack[TabulateKeywords]) -> Revision:
+        """Make a study of a register's cases and person-years. Every run counts again if the register has changed."""
+        districts, parsed = DistrictOptions.beside(TabulateOptions, options)
+        with self._connected() as connection:
+            return making.make(connection, register, study, parsed, self._progress, districts)
 
     def check(self, study: str) -> Revision:
         """A study's description and warnings. Attached tables are read and checked afresh."""
         with self._connected() as connection:
-            return attach.refresh(connection, study)
+            return refresh(connection, study, None, self._progress)
 
     def suggest(self, study: str) -> list[Suggestion]:
         """The analyses that suit a study's data, each with its question and its options."""

@@ -52,14 +52,20 @@ def forget(ids: tuple[str, ...], study: str | None, as_json: bool) -> None:
         lines = [f"Erased from {count(n, 'revision')} of study {name!r}." for name, n in done.revisions.items()]
         if done.runs:
             lines.append(f"Marked {count(len(done.runs), 'run')} that counted them: {', '.join(map(str, done.runs))}.")
-        say(*lines or ["Nothing was erased."])
+        say(*lines or ["No study has a copy of them." if done.barred else "Nothing was erased."])
     warnings = [f"No study has {some(done.not_found, 20)}. Check the spelling."] if done.not_found else []
     warnings += [f"Study {name!r} holds them still. Ask its owner or an administrator." for name in done.not_yours]
     warnings += [
         f"Study {name!r} is attached to a table that may still hold them, and its next run would bring them back. "
         "Remove them there."
         for name in done.comes_back
+        if name not in done.barred
     ]
+    if done.barred:
+        warnings.append(
+            "The register still holds them, or cannot be read. Delete them from its people, addresses and diagnoses. "
+            f"Meanwhile a hash of each ID keeps them out of {some(done.barred, 20)}, and of what is made of those."
+        )
     warnings += [
         f"Study {name!r} has a location of that ID which is too large to be a home, so it stays. If it does stand for "
         "a person, delete the study and load it without them."
@@ -68,7 +74,7 @@ def forget(ids: tuple[str, ...], study: str | None, as_json: bool) -> None:
     if not done.saw_every_study:
         warnings.append("Others' private studies were not searched. An administrator's `forget` reaches them all.")
     warn(warnings)
-    if done.not_yours or not done.revisions:
+    if done.not_yours or not (done.revisions or done.barred):
         raise SystemExit(1)
 
 

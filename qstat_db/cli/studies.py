@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ from qstat_db.cli.commands import database, db_option, example, json_option, opt
 from qstat_db.cli.output import say, show_json, show_records, warn
 from qstat_db.options.declare import flag
 from qstat_db.simulation.options import SimulationOptions
+from qstat_db.studies.derived.options import DistrictOptions, SampleOptions, TabulateOptions
 from qstat_db.studies.ingest.sources import Files, Tables
 from qstat_db.studies.options import AttachOptions, LoadOptions
 
@@ -59,9 +61,39 @@ def load(study: str, as_json: bool, **options: Any) -> None:
 @db_option
 @json_option
 def attach(study: str, as_json: bool, **options: Any) -> None:
-    """Make a study of the registry's own tables, which are only ever read."""
+    """Make a study of the registry's own tables, which are only ever read.
+
+    --people, --residences and --diagnoses make a register, for `qstat sample` and `qstat tabulate`.
+    """
     with database() as opened:
         revision = opened.attach(study, **options)
+    _show_stored(revision, as_json)
+
+
+@click.command(epilog=example("qstat sample denmark bladder --where icd10=C67 --controls 4 --match sex,birth_year"))
+@click.argument("register")
+@click.argument("study")
+@options_of(SampleOptions)
+@db_option
+@json_option
+def sample(register: str, study: str, as_json: bool, **options: Any) -> None:
+    """Draw matched controls for a register's cases, and store them as a study of histories."""
+    with database() as opened:
+        revision = opened.sample(register, study, **options)
+    _show_stored(revision, as_json)
+
+
+@click.command(epilog=example("qstat tabulate denmark towns --locations municipalities.gpkg --group icd10"))
+@click.argument("register")
+@click.argument("study")
+@options_of(DistrictOptions)
+@options_of(TabulateOptions)
+@db_option
+@json_option
+def tabulate(register: str, study: str, as_json: bool, **options: Any) -> None:
+    """Count a register's cases and person-years by place, age, sex and year, and store them as a study."""
+    with database() as opened:
+        revision = opened.tabulate(register, study, **options)
     _show_stored(revision, as_json)
 
 
@@ -76,6 +108,7 @@ def check(study: str, as_json: bool) -> None:
         suggestions = opened.suggest(study)
         named = ["--db", opened.url()] if "db" in click.get_current_context().meta else []
     commands = {one.question: _to_paste(one, study, named) for one in suggestions}
+    commands = commands if revision.study_kind.gives else _studies_to_make(revision, named)
     _show(revision, as_json, suggestions=commands)
     if not as_json:
         say(
@@ -83,6 +116,25 @@ def check(study: str, as_json: bool) -> None:
         )
         for question, command in commands.items():
             say(f"  # {question}", f"  {command}", wrap=False)
+
+
+def _studies_to_make(register: Revision, named: list[str]) -> dict[str, str]:
+    coded = [name for name in register.summary.groups if re.search("icd|site|topo|diag|code|disease", name.lower())]
+    where, group = (["--where", f"{coded[0]}=CODE"], ["--group", coded[0]]) if coded else ([], [])
+    made = {
+        "Where and when were the cases of one disease exposed? Draw controls for them.": ["sample", "cases", *where],
+        "Which places have more cases than expected? Count everyone.": [
+            "tabulate",
+            "squares",
+            "--grid",
+            "5000",
+            *group,
+        ],
+    }
+    return {
+        question: shlex.join(["qstat", command, register.study, *words, *named])
+        for question, (command, *words) in made.items()
+    }
 
 
 def _to_paste(suggestion: Suggestion, study: str, named: list[str]) -> str:
@@ -133,4 +185,4 @@ def delete(study: str) -> None:
     say(f"Deleted study {study!r}.")
 
 
-COMMANDS = [load, attach, check, studies, simulate, delete]
+COMMANDS = [load, attach, sample, tabulate, check, studies, simulate, delete]

@@ -11,8 +11,8 @@ from psycopg.types.json import Jsonb
 
 from qstat_db.database.server import Connection
 
-_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
-_TRAILER = b"\xff\xff"
+COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
+COPY_TRAILER = b"\xff\xff"
 _ROWS_AT_ONCE = 100_000
 _SENDERS = {"?": "boolsend", "i4": "int4send", "f8": "float8send"}
 _WIRE_TYPES = {"boolean": "?", "smallint": ">i2", "integer": ">i4", "bigint": ">i8", "double precision": ">f8"}
@@ -40,10 +40,10 @@ def write_columns(connection: Connection, table: str, columns: Mapping[str, Arra
     )
     if all(types[name] in _WIRE_TYPES and _is_plain(array) for name, array in arrays.items()):
         with connection.cursor().copy(target + sql.SQL(" (format binary)")) as copy:
-            copy.write(_HEADER)
+            copy.write(COPY_HEADER)
             for start in range(0, len(next(iter(arrays.values()))), _ROWS_AT_ONCE):
                 copy.write(_packed({n: a[start : start + _ROWS_AT_ONCE] for n, a in arrays.items()}, types))
-            copy.write(_TRAILER)
+            copy.write(COPY_TRAILER)
     else:
         with connection.cursor().copy(target) as copy:
             for row in zip(*(array.tolist() for array in arrays.values()), strict=True):

@@ -60,6 +60,7 @@ _study = table(
     columns(DATE, setting="checked_for"),
     columns(TEXTS, name="grantees"),
     columns(JSON, text="attachment"),
+    columns(sa.ARRAY(sa.BigInteger), id="barred"),
     columns(FLOAT, setting="steps_per_unit"),
     columns(FLAG, setting="simulated private"),
     columns(MOMENT, setting="created_at"),
@@ -69,7 +70,7 @@ view(
     _study,
     setting="kind attached srid revised_at may_change",
     count="people cases controls residences foci areas",
-    name="granted_to",
+    name="granted_to made_from",
 )
 _revision = table(
     "revision",
@@ -86,8 +87,8 @@ _revision = table(
 view("revision", _revision)
 _subject = revision_rows(
     "subject",
-    columns(INT, subject="subject_no", date="latency exposure_duration"),
-    columns(TEXT, id="subject_id matched_set"),
+    columns(INT, subject="subject_no", key="person_no", date="latency exposure_duration"),
+    columns(TEXT, id="subject_id matched_set person_id"),
     columns(FLAG, key="is_case"),  # the planner needs to know the share of cases
     columns(DATE, date="diagnosis_date birth_date"),
     columns(FLOAT, text="weight"),

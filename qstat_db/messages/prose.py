@@ -9,6 +9,7 @@ _PLURALS = {
     "focus": "foci",
     "person": "people",
     "address": "addresses",
+    "diagnosis": "diagnoses",
     "census": "censuses",
     "simulated study": "simulated studies",
 }

@@ -25,7 +25,7 @@ from qstat_db.runtime.progress import Progress
 from qstat_db.runtime.threads import default_jobs
 from qstat_db.statistics.kernel import start_warming_up
 from qstat_db.statistics.permutations import Tally
-from qstat_db.studies.ingest.attach import refresh
+from qstat_db.studies.refreshing import refresh
 from qstat_db.studies.revisions import Revision, latest_revision
 from qstat_db.version import VERSION
 
@@ -84,7 +84,9 @@ def run_here(
     parameters = replace(parameters, seed=secrets.randbits(31) if parameters.seed is None else parameters.seed)
     parameters = parameters.on(date.today())
     run_id = record(connection, analysis, study_id, parameters)
-    carry_out(server, Tracker(connection, run_id, show), analysis, lambda: refresh(connection, study), parameters)
+    carry_out(
+        server, Tracker(connection, run_id, show), analysis, lambda: refresh(connection, study, None, show), parameters
+    )
     return run_id
 
 

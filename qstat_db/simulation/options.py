@@ -19,10 +19,16 @@ class SimulationOptions(Options):
     model: str = option(
         "histories",
         "choice",
-        "Residential histories, or events from Gear's sources.",
-        choices=("histories", "separate-source"),
+        "Cases and controls with histories, a whole population's register, or events from Gear's sources.",
+        choices=("histories", "register", "separate-source"),
     )
-    people: int = option(1000, "integer", "Cases and controls together.", minimum=4, maximum=limits.SUBJECTS)
+    people: int = option(
+        1000,
+        "integer",
+        "Cases and controls together, or all who were ever registered.",
+        minimum=4,
+        maximum=limits.SUBJECTS,
+    )
     years: int = option(33, "integer", "The length of the study, from 1971.", minimum=1, maximum=100)
     moves: float = option(5.9, "number", "The mean number of moves of a person.", minimum=0, maximum=100)
     shared_share: float = option(
@@ -60,6 +66,12 @@ class SimulationOptions(Options):
         minimum=0,
         maximum=1,
     )
+    relative_risk: float = option(
+        1.0, "number", "register: the rate ratio of C67 in those who have lived near the focus.", minimum=0, maximum=100
+    )
+    radius: float = option(
+        1500.0, "number", "register: the metres within which a home is near.", minimum=1, maximum=1e5
+    )
     flaw: tuple[str, ...] = option((), "choice", "A flaw of real records; repeat for several.", choices=FLAW_NAMES)
     degrees: bool = option(False, "flag", "Write longitude and latitude instead of metres.")
     seed: int = option(1, "integer", "The same seed gives the same study.", minimum=0)
@@ -71,9 +83,13 @@ class SimulationOptions(Options):
             raise ParameterError("--exposed needs --case-share 1, and enough --years for --exposed-latency.")
         if self.flaw and self.model != "histories":
             raise ParameterError("--flaw needs --model histories.")
+        if self.model == "register" and (self.cluster or self.exposed or self.matched):
+            raise ParameterError("--model register plants its source with --relative-risk, and has no controls.")
+        if self.model != "register" and self.relative_risk != 1:
+            raise ParameterError("--relative-risk needs --model register.")
         if 0 < self.source_size < 0.1:
             raise ParameterError("--source-size must be 0 or at least 0.1.")
-        if self.people * (1 + self.moves) > limits.RESIDENCES:
+        if self.people * (4 if self.model == "register" else 1 + self.moves) > limits.RESIDENCES:
             raise ParameterError(
                 f"That would be more than {limits.RESIDENCES:,} addresses. Use fewer --people or --moves."
             )

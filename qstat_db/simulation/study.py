@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qstat_db.errors import QstatError
+from qstat_db.simulation import register
 from qstat_db.simulation.events import SIDE, separate_sources
 from qstat_db.simulation.flaws import FLAWS, Records
 from qstat_db.simulation.options import FLAW_NAMES, SimulationOptions
@@ -64,6 +65,8 @@ def simulate(options: SimulationOptions) -> dict[str, Columns]:
         cube = separate_sources(rng, options)
         dates = START + (cube[:, 2] * options.years * 365.25).astype(int)
         return {"events": {"id": _names("E", len(cube)), **_coordinates(cube[:, :2] * SIDE, options), "date": dates}}
+    if options.model == "register":
+        return _files_of(register.make_register(rng, options), options)
     population = populate(rng, options)
     days = population.days
     foci = population.point[rng.choice(len(population.point), _FOCI)] + rng.normal(0, 200, (_FOCI, 2))
@@ -107,6 +110,28 @@ def simulate(options: SimulationOptions) -> dict[str, Columns]:
         "focus": _places(_names("F", _FOCI), np.arange(_FOCI) * days // 10, np.full(_FOCI, days), foci, options),
     }
     return files | ({"planted": {"id": ids[planted]}} if len(planted) else {})
+
+
+def _files_of(made: register.Register, options: SimulationOptions) -> dict[str, Columns]:
+    people, homes, tumours = made.people, made.homes, made.tumours
+    ids = _names("P", options.people)
+    left = np.where(people.exit < made.days, (START + people.exit).astype(str), "")
+    places = dict(_places(ids[homes.person], homes.first, homes.end, homes.point, options))
+    places["end_date"] = np.where(homes.end < made.days, places["end_date"].astype(str), "")
+    places |= {axis: np.where(made.is_geocoded, places[axis].astype(str), "") for axis in "xy"}
+    opens, closes = np.array(made.works)[:, None]
+    return {
+        "people": {
+            "id": ids,
+            "sex": np.where(people.is_male, "M", "F"),
+            "birth_date": START + people.birth,
+            "death_date": np.where(people.emigrates, "", left),
+            "emigration_date": np.where(people.emigrates, left, ""),
+        },
+        "histories": places,
+        "diagnoses": {"id": ids[tumours.person], "diagnosis_date": START + tumours.day, "icd10": tumours.site},
+        "focus": _places(np.array(["plant"]), opens, closes, made.source[None], options),
+    }
 
 
 def _places(

@@ -48,10 +48,11 @@ def same(*columns: Numbers) -> Ints:
     return numbers
 
 
-def sharing(homes: Stays, position: Floats, residual: Floats) -> tuple[Floats, float]:
+def sharing(homes: Stays, position: Floats, residual: Floats, persons: Ints) -> tuple[Floats, float]:
     """Measure how much people share addresses, as a sign of households or of coarse geocoding.
 
     `position` is stays by coordinates. `residual` is each person's label minus their null probability.
+    `persons` has a number for each subject, which those share who are one person.
     A stay is shared if someone else is at the same point on its middle day.
     The first result is the share of each person's days that are in shared stays.
     The second is the share of all person-days spent with one to five others, which is taken for a household.
@@ -59,16 +60,21 @@ def sharing(homes: Stays, position: Floats, residual: Floats) -> tuple[Floats, f
     """
     point = same(*position.T)
     days = (homes.end - homes.first).astype(np.float64)
-    middle = by_day(point, (homes.first + homes.end) // 2)
+    has_repeats = len(np.unique(persons)) < len(persons)
+    own_point = same(point, persons[homes.owner]) if has_repeats else point
+
+    def of_all_at(place: Ints, values: Floats) -> Floats:
+        """The sum over those at the same place on each stay's middle day."""
+        middle = by_day(place, (homes.first + homes.end) // 2)
+        total = np.zeros(len(values))
+        for bound, sign in ((homes.first, 1), (homes.end, -1)):
+            order = np.argsort(by_day(place, bound))
+            passed = np.searchsorted(by_day(place, bound)[order], middle, "right")
+            total += sign * np.concatenate([[0], np.cumsum(values[order])])[passed]
+        return total
 
     def of_the_others(values: Floats) -> Floats:
-        """The sum over those at the same point on each stay's middle day."""
-        total = -values
-        for bound, sign in ((homes.first, 1), (homes.end, -1)):
-            order = np.argsort(by_day(point, bound))
-            passed = np.searchsorted(by_day(point, bound)[order], middle, "right")
-            total = total + sign * np.concatenate([[0], np.cumsum(values[order])])[passed]
-        return total
+        return of_all_at(point, values) - (of_all_at(own_point, values) if has_repeats else values)
 
     co_residents = of_the_others(np.ones(len(days)))
     owner_residual = residual[homes.owner]

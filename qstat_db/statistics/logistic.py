@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qstat_db.statistics.kernel import Flags, Floats, Ints
+from qstat_db.statistics.subsets import of_several_cases
 
 _STEPS = 50
 _SEPARATED = 1e-8  # a gain in log-likelihood below this, from a large step, signals separation
@@ -80,10 +81,11 @@ def logistic(design: Floats, is_case: Flags, offset: Floats | float = 0.0) -> Fi
 
 
 def conditional_logistic(design: Floats, is_case: Flags, sets: Ints, offset: Floats | float = 0.0) -> Fit:
-    """Fit a conditional logistic regression to matched sets that have exactly one case each.
+    """Fit a conditional logistic regression to matched sets, each with a case and a control.
 
     `design` is people by terms, without an intercept. `sets` is each person's set, numbered from 0.
     With eta = design @ beta + offset, a set's likelihood is exp(eta of its case) / sum of exp(eta) over the set.
+    With m cases, the numerator is the product over them, and the denominator the sum of that over all subsets of m.
     The result's `chances` are not absolute risks, which a matched study cannot estimate.
     They are weights whose odds within a set stand in the fitted odds ratios, leaving out the offset.
     Collinearity or separation raises `NotEstimable`.
@@ -93,12 +95,22 @@ def conditional_logistic(design: Floats, is_case: Flags, sets: Ints, offset: Flo
         return np.array([np.bincount(sets, weights * column) for column in values.T], np.float64).T[sets]
 
     centred = design - set_means(1 / np.bincount(sets)[sets], design)
+    has_one = (np.bincount(sets, is_case) == 1)[sets]
+    several = np.flatnonzero(~has_one)[np.argsort(sets[~has_one], kind="stable")]
+    starts = np.append(np.unique(sets[several], return_index=True)[1], len(several))
 
     def model(beta: Floats) -> tuple[float, Floats, Floats]:
         linear = np.clip(centred @ beta + offset, -300, 300)
         chances = np.exp(linear) / np.bincount(sets, np.exp(linear))[sets]
-        residual = centred - set_means(chances, centred)
-        return float(np.log(chances[is_case]).sum()), chances, residual.T @ (residual * chances[:, None])
+        residual = (centred - set_means(chances, centred))[has_one]
+        likelihood = float(np.log(chances[is_case & has_one]).sum())
+        information = residual.T @ (residual * chances[has_one, None])
+        if len(several):
+            more, chances[several], spread = of_several_cases(
+                linear[several], centred[several], is_case[several], starts
+            )
+            return likelihood + more, chances, information + spread
+        return likelihood, chances, information
 
     beta, covariance, _ = _newton(model, centred, is_case)
     return Fit(beta, np.sqrt(np.diag(covariance)), expit(centred @ beta))

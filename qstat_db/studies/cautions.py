@@ -103,8 +103,14 @@ def of_the_coordinates(*, like_degrees: bool, at_origin: int, srid: int, geograp
 def of_the_repairs(
     repairs: Sequence[Any], labels: Mapping[str, str], partial_dates: str, *, inclusive_end: bool
 ) -> Iterator[Caution]:
-    ends = "; an inclusive end covers the whole month or year" if inclusive_end else ""
     for repair in repairs:
-        source = {"source": labels[repair.source]} if repair.source else {}
-        dates = {"day": partial_dates, "ends": ends} if repair.kind == "partial" else {}
-        yield _REPAIRS[repair.kind](rows=repair.rows, **source, **dates)
+        yield repaired(repair.kind, labels.get(repair.source), repair.rows, partial_dates, inclusive_end=inclusive_end)
+
+
+def repaired(
+    kind: str, label: str | None, rows: int, partial_dates: str = "", *, inclusive_end: bool = False
+) -> Caution:
+    ends = "; an inclusive end covers the whole month or year" if inclusive_end else ""
+    source = {"source": label} if label else {}
+    dates = {"day": partial_dates, "ends": ends} if kind == "partial" else {}
+    return _REPAIRS[kind](rows=rows, **source, **dates)

@@ -45,6 +45,14 @@ class Subjects:
         """One column for everyone. Anyone without a value is named in an error that ends with `remedy`."""
         return self._values(sql.Identifier(column), column, remedy)
 
+    def persons(self) -> NDArray[np.int32]:
+        """For each subject, a number that those share who are one person."""
+        query = "select subject_no, person_no from qstat_data.visible_subject where revision_id = %s and person_no >= 0"
+        number, person = read_columns(self.connection, query, [self.revision_id], number="i4", person="i4")
+        persons = np.arange(max(self.numbers.max(initial=0), number.max(initial=0)) + 1, dtype=np.int32)
+        persons[number] = person
+        return persons[self.numbers]
+
     def covariate_names(self) -> list[str]:
         query = "select covariates from qstat_data.visible_subject where revision_id = %s limit 1"
         return list(one(self.connection, query, [self.revision_id]).covariates or ())

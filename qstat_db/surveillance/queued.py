@@ -22,7 +22,7 @@ from qstat_db.runs import pipeline
 from qstat_db.runtime.progress import silent
 from qstat_db.statistics.permutations import Tally, combine
 from qstat_db.studies.cautions import NOT_REFRESHED
-from qstat_db.studies.ingest.attach import refresh
+from qstat_db.studies.refreshing import refresh
 from qstat_db.studies.revisions import latest_revision, revision_by_id
 from qstat_db.version import VERSION
 

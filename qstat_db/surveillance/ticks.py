@@ -16,8 +16,8 @@ from qstat_db.database.server import Connection, Server, explained, one
 from qstat_db.options.runs import RunParameters
 from qstat_db.runs import pipeline
 from qstat_db.runtime.progress import Progress, silent
-from qstat_db.studies.ingest.attach import refresh
 from qstat_db.studies.ingest.set_aside import Held, SetAside
+from qstat_db.studies.refreshing import refresh
 from qstat_db.studies.revisions import Revision, latest_revision
 from qstat_db.surveillance.clock import next_times
 from qstat_db.surveillance.feeds import watch_feed

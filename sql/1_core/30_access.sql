@@ -17,6 +17,21 @@ return qstat_data.is_admin(qstat_data.caller())
 or coalesce(pg_has_role(qstat_data.caller(), qstat_data.role_of(role), 'usage'), false);
 comment on function qstat_data.acts_as is 'Whether the caller has this role''s rights, or is an administrator.';
 
+create or replace function qstat_data.sees_study(account text, is_private boolean, allowed text[]) returns boolean
+language sql stable parallel safe
+return exists (
+    select 1 from pg_catalog.pg_roles as asker
+    where
+        asker.rolname = account and (
+            not is_private or qstat_data.is_admin(asker.rolname) or exists (
+                select 1 from unnest(allowed) as granted (role)
+                where pg_has_role(asker.oid, qstat_data.role_of(granted.role), 'usage')
+            )
+        )
+);
+comment on function qstat_data.sees_study is
+'Whether an account other than the caller may see a study, given its owner and its grantees.';
+
 create or replace function qstat_data.sees_people() returns boolean
 language sql stable parallel safe
 return has_schema_privilege(qstat_data.caller(), 'qstat_data', 'usage')
@@ -55,7 +70,8 @@ select
     study.private,
     array(select qstat_data.present_name(granted.role) from unnest(study.grantees) as granted (role)) as grantees,
     study.channel,
-    qstat_data.acts_as(study.owner) as may_change
+    qstat_data.acts_as(study.owner) as may_change,
+    study.barred
 from qstat_data.study
 where
     not study.private or qstat_data.acts_as(study.owner)

@@ -93,7 +93,11 @@ select
     study.owner,
     study.private,
     study.grantees as granted_to,
-    study.may_change
+    study.may_change,
+    (
+        select register.name from qstat_data.visible_study as register
+        where to_jsonb(register.study_id) = study.attachment -> 'register'
+    ) as made_from
 from qstat_data.latest
 inner join qstat_data.visible_study as study on latest.study_id = study.study_id;
 comment on view qstat.study is 'One row for each study, with the size of its latest revision.';
@@ -121,10 +125,12 @@ select
     subject.exposure_duration,
     subject.weight,
     subject.matched_set,
-    subject.covariates
+    subject.covariates,
+    coalesce(subject.person_id, subject.subject_id) as person_id
 from qstat_data.latest
 inner join qstat_data.subject on latest.revision_id = subject.revision_id;
-comment on view qstat.subject is 'Cases and controls. Latency and exposure_duration are in days.';
+comment on view qstat.subject is
+'Cases and controls. Latency and exposure_duration are in days. Subjects who are one person share a person_id.';
 
 create or replace view qstat.focus as
 select

@@ -68,9 +68,11 @@ language sql stable as $$
             and (may_be_home or places = 'homes' and not judged.is_district)
     )
     from qstat_data.visible_area as area where revision_id = of_revision and area_id = any(ids)
+        and not (select description ? 'tabulation' from qstat_data.visible_revision where revision_id = of_revision)
 $$;
 comment on function qstat_data.locations_named is
-'The locations that have these IDs. A location stands for a person, unless it is too large to be a home.';
+'The locations that have these IDs. A location stands for a person, unless it is too large to be a home or is '
+'one by which a register was counted.';
 
 create or replace function qstat_data.places_described_again(of_revision int) returns jsonb
 language sql stable as $$

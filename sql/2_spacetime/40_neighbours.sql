@@ -19,12 +19,21 @@ declare
     steps float8 := qstat_data.steps_per_unit(wanted.revision_id);
     east float8 := 0;
     north float8 := 0;
+    most int;
 begin
+    -- Subjects who are one person are not each other's neighbours.
+    create temporary table same_person as
+    select subject_no, person_no from qstat_data.visible_subject
+    where revision_id = wanted.revision_id and person_no is not null;
+    analyze pg_temp.same_person;
+    most := wanted.k + coalesce((select count(*) from pg_temp.same_person group by person_no order by 1 desc limit 1),
+        1);
+
     create temporary table stay as
     select
-        is_focus, owner_no, place_no, first_day, end_day, x, y, z,
+        is_focus, owner_no, coalesce(person_no, owner_no) as person_no, place_no, first_day, end_day, x, y, z,
         ntile(chunks) over nearby - 1 as chunk
-    from qstat_data.searched_stays(wanted),
+    from qstat_data.searched_stays(wanted) left join pg_temp.same_person on subject_no = owner_no,
         qstat_data.position(qstat_data.in_steps(st_x(geom), steps), qstat_data.in_steps(st_y(geom), steps), on_sphere)
     window nearby as (order by geom, is_focus, place_no);  -- geometry sorts along a Hilbert curve
     create index on pg_temp.stay (chunk);
@@ -43,31 +52,32 @@ begin
         ) else 'point(x, y)' end
     );
 
-    -- On a shared point only the first k + 1 of each day can be anyone's neighbour. Leaving out the
-    -- rest keeps a crowd on one point from making the search quadratic.
+    -- On a shared point only the first k of each day, beside a person's own subjects, can be anyone's neighbour.
+    -- Leaving out the rest keeps a crowd on one point from making the search quadratic.
     create temporary table candidate as
     with crowd as materialized (
-        select x, y, z from pg_temp.stay where not is_focus group by x, y, z having count(*) > wanted.k + 1
+        select x, y, z from pg_temp.stay where not is_focus group by x, y, z having count(*) > most
     ),
     crowded as materialized (
         select x, y, z, array_agg(qstat_data.spell(owner_no, first_day, end_day) order by owner_no, first_day) as stays
         from pg_temp.stay where not is_focus and (x, y, z) in (select * from crowd)
         group by x, y, z
     )
-    select owner_no as subject_no, first_day, end_day, x, y, z, pg_temp.seen(x, y, z) as seen
+    select owner_no as subject_no, person_no, first_day, end_day, x, y, z, pg_temp.seen(x, y, z) as seen
     from pg_temp.stay
     where not is_focus and not exists (select from crowd where (x, y, z) = (stay.x, stay.y, stay.z))
     union all
     select
-        qstat_data.spell_subject(spell), qstat_data.spell_first(spell), qstat_data.spell_end(spell),
-        x, y, z, pg_temp.seen(x, y, z)
+        qstat_data.spell_subject(spell), coalesce(person_no, qstat_data.spell_subject(spell)),
+        qstat_data.spell_first(spell), qstat_data.spell_end(spell), x, y, z, pg_temp.seen(x, y, z)
     from crowded,
         qstat_data.moves(stays, -1, qstat_data.end_of_time()),
         qstat_data.first_k(
-            wanted.k + 1, -1, qstat_data.end_of_time(), stays,
+            most, -1, qstat_data.end_of_time(), stays,
             array_fill(false, array[cardinality(stays)]), moves, true
         ) as kept,
-        unnest(kept.spells) as spell;
+        unnest(kept.spells) as spell
+        left join pg_temp.same_person on subject_no = qstat_data.spell_subject(spell);
     -- With the days as a second point, the index is built by sorting, and skips those who were not there then.
     create index on pg_temp.candidate using gist (seen, point(first_day, end_day));
 end $$;
@@ -83,12 +93,12 @@ begin
     -- Each leg takes a batch of the nearest stays, sized for the days left, and sweeps as far as they
     -- suffice. Most addresses need one leg.
     with recursive leg as (
-        select is_focus, owner_no, place_no, x, y, z, first_day as from_day, end_day as to_day,
+        select is_focus, owner_no, person_no, place_no, x, y, z, first_day as from_day, end_day as to_day,
             1::float8 as slack, '{}'::bigint[] as spells
         from pg_temp.stay
         where chunk = part
         union all
-        select leg.is_focus, leg.owner_no, leg.place_no, leg.x, leg.y, leg.z, sweep.reached, leg.to_day,
+        select leg.is_focus, leg.owner_no, leg.person_no, leg.place_no, leg.x, leg.y, leg.z, sweep.reached, leg.to_day,
             leg.slack * case when sweep.reached = leg.from_day then 3 else 1.5 end, sweep.spells
         from leg,
         lateral (
@@ -115,7 +125,7 @@ begin
                         where
                             point(first_day, end_day)
                             <@ box(point(0, from_day + 1), point(to_day - 1, qstat_data.end_of_time()))
-                            and (leg.is_focus or subject_no <> leg.owner_no)
+                            and (leg.is_focus or other.person_no <> leg.person_no)
                         order by apparent
                         limit batch.size
                     ) as nearest

@@ -50,6 +50,9 @@ begin
             concat_ws(' ', is_focus, owner_no, place_no, first_day, end_day, geom) collate "C"
         ))
         from qstat_data.searched_stays(fresh)
+    ), (
+        select sum(qstat_data.fingerprint(subject_no || ' ' || person_no)) from qstat_data.subject
+        where revision_id = of_revision
     ))
     into fresh.digest from qstat_data.revision where revision_id = of_revision;
     select set_id into twin from qstat_data.neighbour_set join qstat_data.revision using (revision_id)

@@ -123,6 +123,7 @@ declare
     here qstat_data.residence;
     steps float8;
     me int;
+    myself int[];
     reach float8;
 begin
     select * into latest from qstat_data.revision where revision_id = qstat_data.latest_revision(study);
@@ -132,6 +133,11 @@ begin
     if me is null then
         raise exception 'Study % has no subject %', quote_literal(study), quote_literal(subject_id);
     end if;
+    myself := me || array(
+        select other.subject_no from qstat_data.subject as own join qstat_data.subject as other using (revision_id,
+            person_no)
+        where revision_id = latest.revision_id and own.subject_no = me
+    );
     select * into here from qstat_data.residence
     where revision_id = latest.revision_id and subject_no = me and period @> on_date;
     reach := qstat_data.first_reach(here.geom, latest.geographic);
@@ -141,7 +147,7 @@ begin
             select home.*, qstat_data.distance(square, latest.geographic) / coalesce(steps, 1) as apart
             from qstat_data.homes_around(here.geom, reach, latest.geographic, steps) as home
             where revision_id + 0 = latest.revision_id  -- the + 0 leaves the planner only the spatial index
-                and period @> on_date and subject_no <> me
+                and period @> on_date and subject_no <> all(myself)
         )
         select (row_number() over (order by square, subject_no))::int, near.subject_id, near.is_case, apart, near.geom
         from near

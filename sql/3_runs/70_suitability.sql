@@ -7,7 +7,8 @@ language sql stable set search_path from current as $$
     covariate as (
         select key, count(*) as filled, count(distinct value) as levels,
             bool_and(value ~ '^-?[0-9]+(\.[0-9]+)?$') as is_number,
-            count(distinct value) = count(distinct (value, is_case)) as tells_the_case
+            count(distinct value) = count(distinct (value, is_case)) as tells_the_case,
+            count(distinct matched_set) = count(distinct (matched_set, value)) as is_matched_on
         from subject, jsonb_each_text(subject.covariates)
         where value <> ''
         group by key
@@ -27,7 +28,7 @@ language sql stable set search_path from current as $$
         bool_and(diagnosis_date is not null) filter (where is_case),
         array(
             select key from covariate
-            where filled = (select count(*) from subject) and levels > 1 and not tells_the_case
+            where filled = (select count(*) from subject) and levels > 1 and not tells_the_case and not is_matched_on
                 and (is_number or levels <= least(12, filled / 20))
                 and key !~* '^household$|(^|[ _])(id|no|nr|number)$|,' and key = btrim(key)
             order by key limit 5

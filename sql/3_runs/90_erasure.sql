@@ -128,7 +128,10 @@ begin
     set warnings = array(select regexp_replace(replace(unnest(warnings), cited, nobody), with_value, nobody, 'g'))
     where run_id in (select run_id from cleared);
     -- A matched set or a family is often named for one of its members.
-    update qstat_data.subject set matched_set = stand_in where revision_id = any(revisions) and matched_set = id;
+    update qstat_data.subject
+    set matched_set = stand_in,
+        subject_id = case when subject_id = person_id || '/' || id then person_id || '/' || stand_in else subject_id end
+    where revision_id = any(revisions) and matched_set = id;
     update qstat_data.run set error = 'The reason named a person who has been erased.'
     where study_id = study and strpos(error, case when length(id) < 6 then '''' || id || '''' else id end) > 0;
     delete from qstat_data.set_aside as faulty using qstat_data.schedule
@@ -187,6 +190,13 @@ declare
     id int := qstat_data.own_study(study);
     touched int[];
 begin
+    -- A person may be several subjects, and messages name those.
+    ids := array(
+        select unnest(ids)
+        union
+        select subject_id from qstat_data.subject join qstat_data.revision using (revision_id)
+        where study_id = id and person_id = any(ids)
+    );
     perform set_config('qstat.erasing', 'on', true);
     touched := array(
         select revision_id from qstat_data.revision

@@ -41,7 +41,8 @@ begin
     grant execute on function
         qstat_data.update_statistics, qstat_data.claim_study, qstat_data.begin_revision, qstat_data.delete_study,
         qstat_data.claim_neighbours, qstat_data.forget, qstat_data.fix_columns, qstat_data.end_revision,
-        qstat_data.mend_statistics, qstat_data.note_check, qstat_data.was_checked, qstat_data.begin_child
+        qstat_data.mend_statistics, qstat_data.note_check, qstat_data.was_checked, qstat_data.begin_child,
+        qstat_data.bar_people
     to qstat_analyst;
     for statement in
         select format('grant select on qstat.%I to qstat_reader', view) from qstat.field where for_readers

@@ -20,7 +20,7 @@ def add_the_toy(tree):
     for path, code in FILE.findall((ROOT / "docs/architecture.md").read_text("utf-8")):
         (tree / path).parent.mkdir(exist_ok=True)
         (tree / path).write_text(code.replace("LATEST", latest), "utf-8")
-    for folder, last, package in (("analyses", "sir", "moves"), ("studies/kinds", "counts", "incidence")):
+    for folder, last, package in (("analyses", "sir", "moves"), ("studies/kinds", "register", "incidence")):
         registry = tree / "qstat_db" / folder / "registry.py"
         registry.write_text(registry.read_text("utf-8").replace(f'"{last}"]', f'"{last}", "{package}"]'), "utf-8")
 

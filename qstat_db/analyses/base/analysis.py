@@ -127,6 +127,10 @@ class Analysis(Generic[Parameters]):
         return "events" if self.unit == "areas" and "events" in kind.gives else self.unit
 
     def check_kind(self, study: str, kind: str) -> None:
+        if not KINDS[kind].gives:
+            makers = {"sample": "histories", "tabulate": "counts"}
+            ways = [f"`qstat {command}`" for command, made in makers.items() if made in self.kinds] or ["`qstat load`"]
+            raise QstatError(f"Study {study!r} is a {kind}. Make a study for `{self.name}` with {' or '.join(ways)}.")
         if kind not in self.kinds:
             raise QstatError(
                 f"Study {study!r} holds {kind}, and `{self.name}` needs {' or '.join(self.kinds)}. "

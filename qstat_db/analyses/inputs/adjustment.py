@@ -80,14 +80,10 @@ class Regression:
             raise Inestimable(terms[-1], separates=False)
         design = np.column_stack(list(columns.values()))[used]
         sets = np.unique(self.strata.of[used], return_inverse=True)[1]
-        conditional = self.matched and (np.bincount(sets, is_case) == 1).all()
+        # An intercept for each set is unbiased only if the sets are large, as in frequency matching.
+        are_large = sets.max() <= MOST_TERMS and len(sets) >= 20 * (sets.max() + 1)
+        conditional = self.matched and (not are_large or (np.bincount(sets, is_case) == 1).all())
         if not conditional:
-            # An intercept for each set is unbiased only if the sets are large, as in frequency matching.
-            if self.matched and (sets.max() > MOST_TERMS or len(sets) < 20 * (sets.max() + 1)):
-                raise QstatError(
-                    "A regression with --matched needs one case in each set, or a few large sets. "
-                    "Split the sets, or fit the model elsewhere and pass --weights to `q` or `scan`."
-                )
             intercepts = (sets[:, None] == np.arange(1, sets.max() + 1)).astype(float)
             design = np.column_stack([np.ones(len(design)), intercepts, design])
             terms = ["(intercept)", *(f"(set {n + 2})" for n in range(intercepts.shape[1])), *terms]

@@ -10,6 +10,7 @@ from qstat_db.analyses.base.job import Rows
 from qstat_db.analyses.inputs.adjustment import Regression
 from qstat_db.analyses.inputs.histories import Histories
 from qstat_db.errors import QstatError
+from qstat_db.files.columns.fields import SAME_PERSON
 from qstat_db.files.columns.levels import is_household
 from qstat_db.messages.cautions import Caution
 from qstat_db.messages.prose import count
@@ -39,7 +40,8 @@ def hypothesis(histories: Histories, parameters: CaseControlParameters) -> Hypot
     subjects = histories.subjects
     cautions = histories.context.cautions
     strata, set_names = _strata(subjects, parameters.matched, cautions)
-    household = _households(subjects, parameters.household)
+    persons = subjects.persons()
+    household = _households(subjects, parameters.household, persons)
     weights = None
     if parameters.weights:
         weights = np.array(subjects.values("weight", "--weights needs a probability for everyone."))
@@ -59,28 +61,33 @@ def hypothesis(histories: Histories, parameters: CaseControlParameters) -> Hypot
         null = Sequential(strata, weights) if sequential else ConditionalBernoulli.build(strata, weights)
     elif household is not None and not parameters.matched:
         null = Households.build(subjects.is_case, household)
-    cautions.extend(_of_shared_points(histories, null, household))
+    cautions.extend(_of_shared_points(histories, null, household, persons))
     return Hypothesis(null, regression, household, list(tables))
 
 
-def _households(subjects: Subjects, column: str | None) -> Ints | None:
+def _households(subjects: Subjects, column: str | None, persons: Ints) -> Ints | None:
     """A number for each person's household; None if nobody shares one. Whoever has none lives alone."""
     known = subjects.covariate_names()
     if column is None:
         column = next(filter(is_household, known), "none")
     if column == "none":
         return None
+    if SAME_PERSON.answers_to(column) and column not in known and subjects.has("person_id"):
+        numbered = np.unique(persons, return_inverse=True)[1]
+        return numbered if numbered.max() + 1 < len(persons) else None
     remedy = "Correct --household, or attach the study with --covariate."
     names = subjects.covariate(covariate_named(column, known, remedy), may_lack=True)
     numbers: dict[object, int] = {}
-    household = np.array([numbers.setdefault(name or person, len(numbers)) for person, name in enumerate(names)])
-    return household if len(numbers) < len(names) else None
+    household = np.array(
+        [numbers.setdefault(name or own, len(numbers)) for own, name in zip(persons.tolist(), names, strict=True)]
+    )
+    return household if len(numbers) <= flaws.same(household, persons).max() else None
 
 
-def _of_shared_points(histories: Histories, null: Null, household: Ints | None) -> Iterator[Caution]:
+def _of_shared_points(histories: Histories, null: Null, household: Ints | None, persons: Ints) -> Iterator[Caution]:
     is_case = histories.subjects.is_case
     homes = histories.homes
-    shared, in_households = flaws.sharing(homes, homes.position, is_case - null.chances)
+    shared, in_households = flaws.sharing(homes, homes.position, is_case - null.chances, persons)
     if household is not None:
         if not isinstance(null, Households):
             yield caution_types.HOUSEHOLDS_SPLIT()

@@ -35,6 +35,7 @@ class Field:
     fallbacks: str = ""
     unless: str | None = None  # a field that can stand in for this required one
     within_year: bool = False  # it is read only beside a column of years
+    yields_to_synonyms: bool = False  # they win over its exact name
 
     def answers_to(self, heading: str) -> bool:
         return simplified(heading) in self._headings and not (self.kind == "id" and _OF_SURFACE.search(heading))
@@ -80,6 +81,7 @@ class Layout:
     total_row: str = "{named}"
     counted: str | None = None  # the field by whose sum a row of totals is known under any other name
     has_strata: bool = False  # it may then be wide, with a column of counts for each year, sex or age
+    in_place: bool = False  # a table of it is read where it lies, by the kind's module `in_place`, and is not staged
 
     @property
     def key(self) -> str:
@@ -130,7 +132,11 @@ def match_columns(layout: Layout, headings: Sequence[str], chosen: Mapping[str, 
         found = [n for n, name in free.items() if field.answers_to(name)]
         if not found and field.dimension:
             found = [n for n, name in free.items() if field.answers_to(without_unit(name, field.dimension))]
-        found = [n for n in found if simplified(headings[n]) == simplified(field.name)] or found
+        found = [
+            n for n in found if (simplified(headings[n]) == simplified(field.name)) != field.yields_to_synonyms
+        ] or found
+        if field.name == "id" and layout.has(SAME_PERSON.name):  # beside another ID, person_id says who it is
+            found = [n for n in found if not SAME_PERSON.answers_to(headings[n])] or found
         if len(found) == 1:
             columns[field.name] = found[0]
         elif found:
@@ -216,6 +222,7 @@ WITHIN_YEAR = (
 X = Field("x", "number", "easting east lon long lng longitude x_coord x_coordinate coord_x point_x", True, "length")
 Y = Field("y", "number", "northing north lat latitude y_coord y_coordinate coord_y point_y", True, "length")
 IS_CASE = Field("is_case", "flag", "case case_control case_status case_flag case_or_control")
+SAME_PERSON = Field("same_person", "id", "person_id")
 IF_A_CASE = replace(IS_CASE, shy=True)  # where every row should be a case
 LOCATION = Field("location", "id", PLACE_HEADINGS, True, fallbacks=PLACE_FALLBACKS)
 

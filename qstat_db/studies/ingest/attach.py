@@ -8,10 +8,9 @@ import psycopg
 from psycopg import sql
 from psycopg.types.json import Jsonb
 
-from qstat_db.database import locks
 from qstat_db.database.server import Connection, explained, one
 from qstat_db.errors import DataError, ParameterError, Problem, QstatError
-from qstat_db.studies.cautions import NOT_REFRESHED
+from qstat_db.runtime.progress import Progress
 from qstat_db.studies.ingest.load import check_choices_were_used
 from qstat_db.studies.ingest.normalise import normalise
 from qstat_db.studies.ingest.plausibility import ODD_DATE
@@ -26,21 +25,26 @@ from qstat_db.studies.ingest.unchanged import fingerprint, is_unchanged, note_ch
 from qstat_db.studies.options import AttachOptions
 from qstat_db.studies.revisions import Revision, latest_revision
 
-_ATTACHMENT = "select attachment, attached_by, may_change from qstat_data.visible_study where name = %s"
+ATTACHMENT = "select attachment, attached_by, may_change from qstat_data.visible_study where name = %s"
 # Rows that serve as IDs have none yet, and an ID may have been matched as a number.
 _HELD = """
 select from {} where qstat_data.bare_id(coalesce(id, line::text)) in (select qstat_data.bare_id(unnest(%s::text[])))
 """
 
 
-def attach(connection: Connection, study: str, names: Mapping[str, str], options: AttachOptions) -> Revision:
+def attach(
+    connection: Connection, study: str, names: Mapping[str, str], options: AttachOptions, progress: Progress
+) -> Revision:
     """Take a snapshot of the relations, given by source, and remember them for later runs."""
-    return until_steady(lambda: _attach(connection, study, names, options))
+    return until_steady(lambda: _attach(connection, study, names, options, progress))
 
 
-def _attach(connection: Connection, study: str, names: Mapping[str, str], options: AttachOptions) -> Revision:
-    with staging(connection, study, kind_of(names), options, _identifiers(connection, names)) as stage:
-        zone = _use_time_zone(connection, options.time_zone)
+def _attach(
+    connection: Connection, study: str, names: Mapping[str, str], options: AttachOptions, progress: Progress
+) -> Revision:
+    with staging(connection, study, kind_of(names), options, identifiers(connection, names)) as stage:
+        stage.progress = progress
+        zone = use_time_zone(connection, options.time_zone)
         relations = _relations(stage, names, options, one(connection, "select current_user")[0])
         _snapshot(stage, relations, options)
         require_unchanged(connection)
@@ -57,29 +61,26 @@ def _attach(connection: Connection, study: str, names: Mapping[str, str], option
         stage.check(every_source=every_source)
         revision = stage.store()
         if not _depends_on_today(revision):
+            progress("comparing", 0, 1)
             note_check(connection, study, fingerprint(connection, relations, attachment), None)
         return revision
 
 
-def refresh(connection: Connection, study: str, set_aside: SetAside | None = None) -> Revision:
-    """The latest revision, after a new snapshot if the study is attached and the caller's to change."""
-    revision = latest_revision(connection, study)
-    found = one(connection, _ATTACHMENT, [study])
-    if found.attachment is None:
-        return revision
-    if not found.may_change:
-        return revision.with_cautions([*revision.cautions, NOT_REFRESHED()])
-    with locks.holding(connection, locks.Lock.REVISION, study):
-        if one(connection, _ATTACHMENT, [study]) != found:  # it was loaded or attached while we waited
-            return refresh(connection, study, set_aside)
-        return until_steady(lambda: _refresh(connection, study, found, set_aside))
+def read_again(
+    connection: Connection, study: str, found: Any, set_aside: SetAside | None, progress: Progress
+) -> Revision:
+    """The latest revision, after a new snapshot if the tables have changed. `found` is the row of `ATTACHMENT`."""
+    return until_steady(lambda: _refresh(connection, study, found, set_aside, progress))
 
 
-def _refresh(connection: Connection, study: str, found: Any, set_aside: SetAside | None) -> Revision:
+def _refresh(
+    connection: Connection, study: str, found: Any, set_aside: SetAside | None, progress: Progress
+) -> Revision:
     names = found.attachment["relations"]
     options = AttachOptions.parse(found.attachment["options"])
-    with staging(connection, study, kind_of(names), options, _identifiers(connection, names)) as stage:
-        _use_time_zone(connection, found.attachment.get("time_zone"))
+    with staging(connection, study, kind_of(names), options, identifiers(connection, names)) as stage:
+        stage.progress = progress
+        use_time_zone(connection, found.attachment.get("time_zone"))
         with as_attacher(connection, found.attached_by, names):
             relations = _relations(stage, names, options, found.attached_by, found.attachment.get("columns"))
             mark = fingerprint(connection, relations, found.attachment)
@@ -111,12 +112,12 @@ def _depends_on_today(revision: Revision) -> bool:
 
 def would_bring_back(connection: Connection, study: str, ids: list[str]) -> bool:
     """Whether a study's tables hold any of these people. If they cannot be read, they may."""
-    found = one(connection, _ATTACHMENT, [study])
+    found = one(connection, ATTACHMENT, [study])
     options = AttachOptions.parse(found.attachment["options"])
     kind = kind_of(found.attachment["relations"])
     names = {kind.listing.source: found.attachment["relations"][kind.listing.source]}
     try:
-        with explained(), staging(connection, study, kind, options, _identifiers(connection, names)) as stage:
+        with explained(), staging(connection, study, kind, options, identifiers(connection, names)) as stage:
             with as_attacher(connection, found.attached_by, names):
                 for source, name in names.items():
                     relation = find(stage, source, name, found.attached_by, found.attachment.get("columns"))
@@ -127,7 +128,7 @@ def would_bring_back(connection: Connection, study: str, ids: list[str]) -> bool
         return True
 
 
-def _identifiers(connection: Connection, names: Mapping[str, str]) -> list[sql.Identifier]:
+def identifiers(connection: Connection, names: Mapping[str, str]) -> list[sql.Identifier]:
     """Of the relations that exist. The others are reported when they are read."""
     found = (relation_named(connection, name) for name in dict.fromkeys(names.values()))
     return [sql.Identifier(relation.nspname, relation.relname) for relation in found if relation]
@@ -140,7 +141,7 @@ def _mapping(relations: list[Relation]) -> Fixed:
     }
 
 
-def _use_time_zone(connection: Connection, zone: str | None) -> str:
+def use_time_zone(connection: Connection, zone: str | None) -> str:
     """For this transaction, so that it also holds for whatever the registry's views cast. Returns the zone in use."""
     try:
         return str(
@@ -152,7 +153,7 @@ def _use_time_zone(connection: Connection, zone: str | None) -> str:
 
 def _normalise(stage: Stage, relations: list[Relation], options: AttachOptions, *, is_refresh: bool) -> None:
     stage.is_refresh = is_refresh
-    for relation in relations:
+    for relation in (own for own in relations if not own.layout.in_place):
         respell_staged_dates(stage, relation, options, is_refresh=is_refresh)
     normalise(stage)
 
@@ -178,6 +179,8 @@ def _relations(
 
 def _snapshot(stage: Stage, relations: list[Relation], options: AttachOptions) -> None:
     stage.use_srid(options.srid or own_srid(stage.connection, relations))
-    for relation in relations:
+    if in_place := [own for own in relations if own.layout.in_place]:
+        stage.kind.in_place.read(stage, in_place, options)
+    for relation in (own for own in relations if not own.layout.in_place):
         stage_rows(stage, relation, stage.srid, options)
     check_choices_were_used(stage, options.chosen_columns())

@@ -61,6 +61,15 @@ def load(
 
 
 def check_files(stage: Stage, files: Mapping[str, object], options: LoadOptions, progress: Progress) -> None:
+    stage.progress = progress
+    every_source = stage_files(stage, files, options, progress)
+    normalise(stage)
+    stage.check(every_source=every_source)
+    progress("reading", len(files) + 1, len(files) + 1)
+
+
+def stage_files(stage: Stage, files: Mapping[str, object], options: LoadOptions, progress: Progress) -> bool:
+    """Returns whether all could be read."""
     labels = {
         source: fspath(given) if isinstance(given, str | PathLike) else f"the frame of {source}"
         for source, given in files.items()
@@ -98,9 +107,7 @@ def check_files(stage: Stage, files: Mapping[str, object], options: LoadOptions,
     elif together:
         stage.cautions.append(ONE_FILE(source=labels[together[0].source]))
     _place_geometries(stage, systems)
-    normalise(stage)
-    stage.check(every_source=every_source)
-    progress("reading", len(files) + 1, len(files) + 1)
+    return every_source
 
 
 def _origin(table: Table) -> Provenance:
@@ -164,11 +171,8 @@ def _copy(connection: Connection, source: str, table: Table) -> None:
             lambda *values: json.dumps(dict(zip(table.covariates, values, strict=True)), ensure_ascii=False)
         )
         columns["covariates"] = list(map(as_json, *table.covariates.values()))
-    statement = sql.SQL("copy {} ({}) from stdin").format(
-        sql.Identifier("pg_temp", f"staged_{source}"), sql.SQL(", ").join(map(sql.Identifier, ["line", *columns]))
-    )
     try:
-        _send(connection, statement, table.rows, list(columns.values()))
+        copy_columns(connection, source, table.rows, columns)
     except psycopg.errors.UntranslatableCharacter as error:
         encoding = connection.info.parameter_status("server_encoding")
         line = re.search(r"\d+", error.diag.context or "")
@@ -176,13 +180,17 @@ def _copy(connection: Connection, source: str, table: Table) -> None:
         raise DataError([Problem(table.label, message, table.rows[int(line[0]) - 1] if line else None)]) from None
 
 
-def _send(
-    connection: Connection, statement: sql.Composed, lines: list[int], columns: list[Sequence[str | None]]
+def copy_columns(
+    connection: Connection, source: str, lines: Sequence[int], columns: Mapping[str, Sequence[str | None]]
 ) -> None:
+    """Append rows of text to a source's staging table."""
+    statement = sql.SQL("copy {} ({}) from stdin").format(
+        sql.Identifier("pg_temp", f"staged_{source}"), sql.SQL(", ").join(map(sql.Identifier, ["line", *columns]))
+    )
     with connection.cursor().copy(statement) as copy:
         for first in range(0, len(lines), _ROWS_AT_ONCE):
             rows = slice(first, first + _ROWS_AT_ONCE)
-            part = [list(map(str, lines[rows])), *(column[rows] for column in columns)]
+            part = [list(map(str, lines[rows])), *(column[rows] for column in columns.values())]
             if _NEEDS_ESCAPE.search("".join(filter(None, chain(*part)))):
                 for row in zip(*part, strict=True):
                     copy.write_row(row)

@@ -38,10 +38,15 @@ where is_case is not null group by 1 order by 2 desc, 1 limit %s
 
 def normalise(stage: Stage) -> None:
     """Once, after all sources are staged."""
+    if stage.in_place:  # only what lies beside those is here, and must stay in their system of coordinates
+        number_rows(stage)
+        stage.kind.checks.normalise(stage)
+        _convert_units(stage)
+        return
     for layout in stage.layouts:
         is_total = layout.total_row.format(named=f"qstat_data.names_a_total({layout.key})")
         stage.call("qstat_data.drop_totals", layout.source, layout.key, is_total, layout.counted)
-    _number_rows(stage)
+    number_rows(stage)
     for layout in _placed(stage):
         if layout.has_outlines:
             stage.call("qstat_data.mend_outlines", layout.source, stage.geographic)
@@ -65,7 +70,7 @@ def _placed(stage: Stage) -> list[Layout]:
     return [layout for layout in stage.layouts if layout.has("x")]
 
 
-def _number_rows(stage: Stage) -> None:
+def number_rows(stage: Stage) -> None:
     """Where a source has no IDs."""
     listed = [layout.source for layout in stage.layouts if layout.has("id")]
     lacking = {source: stage.provenance[source] for source in listed if "id" not in stage.provenance[source].headings}

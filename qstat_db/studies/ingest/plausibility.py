@@ -45,6 +45,11 @@ TOTAL_STRATUM = CautionType(
     f"{_ROWS} whose {{column:text stratum}} seems to add up the others {_WHERE}, so that people count twice. "
     "Remove those rows.",
 )
+DEGREES_AMONG_METRES = CautionType(
+    "degrees_among_metres",
+    "serious",
+    f"{_ROWS} with coordinates that look like degrees, which the others are not {_WHERE}. Put all in one system.",
+)
 _PLAIN = {
     "total": CautionType("total_rows", "note", f"{_ROWS} of totals left out {_WHERE}."),
     "like_total": CautionType(
@@ -52,11 +57,7 @@ _PLAIN = {
         "serious",
         f"{_ROWS} with as many as all the others together {_WHERE}. If it is a total, remove it.",
     ),
-    "degrees": CautionType(
-        "degrees_among_metres",
-        "serious",
-        f"{_ROWS} with coordinates that look like degrees, which the others are not {_WHERE}. Put all in one system.",
-    ),
+    "degrees": DEGREES_AMONG_METRES,
     "repeated_event": CautionType(
         "repeated_events",
         "serious",

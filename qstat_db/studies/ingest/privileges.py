@@ -1,6 +1,6 @@
 """Reading attached tables on another's behalf. A refresh sees no more than the attacher could, or is refused."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 
 from psycopg import sql
@@ -20,8 +20,10 @@ from pg_class where oid = to_regclass(%(relation)s)
 
 
 @contextmanager
-def as_attacher(connection: Connection, attacher: str, relations: Mapping[str, str]) -> Iterator[None]:
-    """Within a staging transaction, for `relations` by source.
+def as_attacher(
+    connection: Connection, attacher: str, relations: Mapping[str, str], staged: Collection[str] | None = None
+) -> Iterator[None]:
+    """Within a staging transaction, for `relations` by source. `staged` are those to be copied; by default all.
 
     The caller must still keep to the columns that the attacher may read.
     """
@@ -39,17 +41,18 @@ def as_attacher(connection: Connection, attacher: str, relations: Mapping[str, s
                 )
         found = one(connection, "select * from qstat_data.dependence(to_regclass(%s), %s)", [relation, attacher])
         if reason := found.on_session or (None if account.may_become else found.on_role):
-            grant = "" if found.on_session else f"grant the role {attacher} to {account.me}, or "
+            remedy = "" if found.on_session else f"grant the role {attacher} to {account.me}, or "
             raise QstatError(
                 f"{account.me} might see more of {relation} than {attacher}, who attached this study: it depends on "
-                f"{reason}. Either {grant}have {attacher} run the analysis without --detach, or attach the study "
+                f"{reason}. Either {remedy}have {attacher} run the analysis without --detach, or attach the study "
                 f"again as {account.me}."
             )
     if not account.may_become:
         yield
         return
-    stages = sql.SQL(", ").join(sql.Identifier("pg_temp", f"staged_{source}") for source in relations)
-    connection.execute(sql.SQL("grant insert on {} to {}").format(stages, sql.Identifier(attacher)))
+    for source in relations if staged is None else staged:
+        grant = sql.SQL("grant insert on {} to {}")
+        connection.execute(grant.format(sql.Identifier("pg_temp", f"staged_{source}"), sql.Identifier(attacher)))
     connection.execute("select set_config('role', %s, true)", [attacher])
     yield
     connection.execute("select set_config('role', %s, true)", [account.role])

@@ -1,6 +1,6 @@
 """A registry's table or view: finding it, and which column holds each field."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -62,7 +62,7 @@ class _Values:
     """What `ColumnInference` asks of a column, answered inside the database."""
 
     connection: Connection
-    relation: sql.Identifier
+    relation: sql.Composable
     names: list[str]
 
     def few(self, column: int) -> dict[str, int]:
@@ -87,7 +87,7 @@ class _Values:
 def covariates_of(relation: Relation, relations: list[Relation], options: AttachOptions) -> list[str]:
     """Those named; or else those that the source keeps by default. A person's other columns are never kept unasked."""
     keeps = relation.layout.covariates
-    if keeps is None:
+    if keeps is None or relation.layout.in_place:
         return []
     if keeps == "few":
         return [name for name in relation.unused if is_worth_keeping(name, (*options.covariate, *options.group))]
@@ -147,7 +147,7 @@ def find(
         headings = list(types)
         (layout, chosen) = _layout(stage.kind.layout(source), types, stage.options.chosen_columns())
         match = match_columns(layout, headings, chosen)
-        values = _Values(connection, identifier, headings)
+        values = _Values(connection, _first_rows(identifier, types) if layout.in_place else identifier, headings)
         plain = ["" if kind in NATIVE_TYPES["geom"] else heading for heading, kind in types.items()]
         cautions = ColumnInference(
             found.label, layout, plain, match, values, chosen, stage.options.needed, together
@@ -160,6 +160,12 @@ def find(
             stage.problems.append(Problem(found.label, message, column=columns[field]))
     covariates = fixed[source]["covariates"] if fixed else []
     return Relation(stage.kind.layout(source), found.label, identifier, types, columns, covariates, cautions)
+
+
+def _first_rows(relation: sql.Identifier, columns: Iterable[str]) -> sql.Composable:
+    """Enough of a very large table to tell what its columns hold."""
+    names = sql.SQL(", ").join(map(sql.Identifier, columns))
+    return sql.SQL("(select {} from {} limit 20000) as first_rows").format(names, relation)
 
 
 def _layout(layout: Layout, types: Mapping[str, str], chosen: Mapping[str, str]) -> tuple[Layout, dict[str, str]]:

@@ -1,5 +1,6 @@
 """Carrying on without a few faulty rows, as a scheduled tick must: nobody is there at night to mend them."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field
 from datetime import date, timedelta
@@ -67,11 +68,13 @@ class SetAside:
                 gone[source] += connection.execute(
                     staged("delete from {} where line = any(%s)", source), [lines]
                 ).rowcount
-                if None in lines or gone[source] > self.share * rows[source]:
-                    raise self._held(
-                        f"more than {self.share:.2%} of the rows of {stage.provenance[source].label} are faulty"
-                    )
+                self.allow(stage.provenance[source].label, math.inf if None in lines else gone[source] / rows[source])
         raise self._held("its faults lead to ever more")
+
+    def allow(self, label: str, share: float) -> None:
+        """Hold the tick, if so large a share of a source's rows is too much to go."""
+        if share > self.share:
+            raise self._held(f"more than {self.share:.2%} of the rows of {label} are faulty")
 
     def _recent_cases_in(self, stage: Stage, layout: Layout, lines: list[int]) -> int:
         """The cases of these rows that are recent or undated, in the places where they are too many to be routine."""

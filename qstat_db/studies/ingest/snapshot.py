@@ -47,15 +47,15 @@ def stage_rows(stage: Stage, relation: Relation, srid: int, options: AttachOptio
             values |= _outline(relation, srid)
             headings |= dict.fromkeys("xy", column)
         elif field in REPLACES and not relation.layout.has(field):
-            parts = _coordinates(relation, srid) if field == "geom" else _bounds(relation, options.inclusive_end)
+            parts = _coordinates(relation, srid) if field == "geom" else bounds_of(relation, options.inclusive_end)
             values |= dict(zip(REPLACES[field], parts, strict=True))
             headings |= dict.fromkeys(REPLACES[field], column)
         else:
-            values[field] = _text(relation, column)
+            values[field] = as_text(relation, column)
     if kept := relation.covariates:
         values["covariates"] = sql.SQL("jsonb_object(array[{}], array[{}])").format(
             sql.SQL(", ").join(map(sql.Literal, kept)),
-            sql.SQL(", ").join(_text(relation, name) for name in kept),
+            sql.SQL(", ").join(as_text(relation, name) for name in kept),
         )
     statement = sql.SQL("insert into {} ({}) select {} from {} as theirs").format(
         sql.Identifier("pg_temp", f"staged_{relation.source}"),
@@ -116,7 +116,7 @@ def _row_number(relation: Relation) -> sql.Composable:
     return sql.SQL("row_number() over (order by {})").format(sql.SQL(", ").join(order))
 
 
-def _text(relation: Relation, column: str) -> sql.Composable:
+def as_text(relation: Relation, column: str) -> sql.Composable:
     cast = {"timestamp": "::date", "timestamptz": "::date"}.get(relation.types[column], "")
     value = sql.SQL("{}" + cast).format(sql.Identifier("theirs", column))
     if relation.types[column] == "numeric":
@@ -128,7 +128,7 @@ def _text(relation: Relation, column: str) -> sql.Composable:
     return sql.SQL("nullif(btrim({}::text), '')").format(value)
 
 
-def _placed(relation: Relation, srid: int) -> sql.Composable:
+def in_srid(relation: Relation, srid: int) -> sql.Composable:
     return sql.SQL(
         "case when st_srid({shape}) in (0, {srid}) or {srid} = 0 then {shape} else st_transform({shape}, {srid}) end"
     ).format(shape=sql.SQL("{}::geometry").format(relation.column("geom")), srid=srid)
@@ -141,13 +141,13 @@ def _outline(relation: Relation, srid: int) -> dict[str, sql.Composable]:
         "y": "st_y(st_centroid({0}))::text",
         "shape": "case when st_dimension({0}) = 2 then encode(st_asbinary(st_force2d({0})), 'hex') end",
     }
-    return {name: sql.SQL(template).format(_placed(relation, srid)) for name, template in templates.items()}
+    return {name: sql.SQL(template).format(in_srid(relation, srid)) for name, template in templates.items()}
 
 
 def _coordinates(relation: Relation, srid: int) -> list[sql.Composable]:
     """Anything but a single point is staged as the name of its type, which the checks then report."""
     shape = sql.SQL("{}::geometry").format(relation.column("geom"))
-    placed = _placed(relation, srid)
+    placed = in_srid(relation, srid)
     template = sql.SQL(
         "case when st_isempty({shape}) then null "
         "when st_npoints({shape}) = 1 then {axis}(st_geometryn({placed}, 1))::text else geometrytype({shape}) end"
@@ -155,7 +155,7 @@ def _coordinates(relation: Relation, srid: int) -> list[sql.Composable]:
     return [template.format(shape=shape, placed=placed, axis=sql.SQL(axis)) for axis in ("st_x", "st_y")]
 
 
-def _bounds(relation: Relation, inclusive_end: bool) -> list[sql.Composable]:
+def bounds_of(relation: Relation, inclusive_end: bool) -> list[sql.Composable]:
     """A range says itself where it ends, so its end is staged in whichever convention the other sources use."""
     period = relation.column("period")
     timed = relation.types[relation.columns["period"]] != "daterange" and "id" in relation.columns

@@ -19,11 +19,12 @@ class Sources(Options):
         given = {name: value for name, value in zip(LAYOUTS, vars(self).values(), strict=True) if value is not None}
         for kind in KINDS.values():
             pair = [layout.source for layout in kind.one_table or ()]
-            if together := [given[name] for name in pair if name in given]:
+            together = [given[name] for name in pair if name in given]
+            if together and set(given) <= {layout.source for layout in kind.layouts}:
                 given = {pair[0]: together[0], pair[1]: together[-1]} | given
         if not any(_fits(kind, given) for kind in KINDS.values()):
             raise ParameterError(f"Give {'; or '.join(self.spelled(kind) for kind in KINDS.values())}.")
-        return given
+        return {layout.source: given[layout.source] for layout in kind_of(given).layouts if layout.source in given}
 
     @classmethod
     def spelled(cls, kind: StudyKind, *, with_optional: bool = True) -> str:

@@ -1,7 +1,7 @@
 """The path that all data take: staged as text, checked in SQL, and stored if anything changed."""
 
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -18,6 +18,7 @@ from qstat_db.files.columns.fields import Layout
 from qstat_db.files.grid import too_many_rows
 from qstat_db.messages.cautions import Caution
 from qstat_db.messages.prose import count
+from qstat_db.runtime.progress import Progress, silent
 from qstat_db.studies.cautions import AT_ORIGIN, must_be_told, of_the_repairs
 from qstat_db.studies.ingest.plausibility import STAND_IN, plausibility_cautions
 from qstat_db.studies.ingest.provenance import Provenance
@@ -49,6 +50,16 @@ select * from told where nth <= %s order by line, field
 _RESPELL = "update {{}} set {field} = new from unnest(%s::text[], %s::text[]) as spelled (old, new) where {key} = old"
 
 
+@dataclass(frozen=True)
+class Supplement:
+    """What a revision gets from arrays, beside its staged rows. `store` is given the revision's ID."""
+
+    description: dict[str, Any]
+    digest: str
+    store: Callable[[int], None] | None = None
+    is_derived: bool = False  # its staged rows are of our own making, so their columns are not worth telling
+
+
 @dataclass
 class Stage:
     """What has been staged on a connection, and what has gone wrong so far."""
@@ -68,6 +79,9 @@ class Stage:
     remarks: list[Problem] = field(default_factory=list)  # no faults alone, but whoever mends the rest should know
     is_refresh: bool = False  # of tables that were attached before
     stored: bool = False
+    in_place: set[str] = field(default_factory=set)  # the sources that were read without being staged
+    supplement: Supplement | None = None
+    progress: Progress = silent
 
     def claim(self, attachment: dict[str, Any] | None = None, *, simulated: bool = False) -> None:
         """Make the study, or make sure that it is the caller's to change."""
@@ -98,7 +112,7 @@ class Stage:
     @property
     def layouts(self) -> list[Layout]:
         """Of the sources that have been staged."""
-        return [self.kind.layout(source) for source in self.provenance]
+        return [self.kind.layout(source) for source in self.provenance if source not in self.in_place]
 
     def has_counts(self, source: str) -> bool:
         """Whether the source has a column of counts. Without one, each row is one case."""
@@ -115,12 +129,13 @@ class Stage:
         """Store the checked rows as a new revision, unless they equal the latest."""
         connection = self.connection
         kind = self.kind.name
+        more = self.supplement or Supplement({}, "")
         content = self.call(self.kind.sql.digest)
-        digest = hashlib.sha256(f"{kind} {self.srid} {content}".encode()).digest()
+        digest = hashlib.sha256(f"{kind} {self.srid} {content}{more.digest}".encode()).digest()
         last = connection.execute("select digest from qstat_data.latest where study = %s", [self.study]).fetchone()
-        description = self.call(self.kind.sql.describe)
+        description = self.call(self.kind.sql.describe) | more.description
         cautions = self._all_cautions(description)
-        columns = [origin.as_json(source) for source, origin in self.provenance.items()]
+        columns = [origin.as_json(source) for source, origin in self.provenance.items() if not more.is_derived]
         if last and last.digest == digest:
             latest = latest_revision(connection, self.study)
             if latest.metres_per_unit == self.metres and must_be_told(latest.cautions) == must_be_told(cautions):
@@ -131,6 +146,8 @@ class Stage:
         facts["warnings"] = [caution.message() for caution in cautions]
         (revision_id,) = one(connection, "select qstat_data.begin_revision(%s, %s)", [self.study, Jsonb(facts)])
         self.call(self.kind.sql.store, revision_id, self.srid)
+        if more.store:
+            more.store(revision_id)
         connection.execute("select qstat_data.end_revision(%s)", [self.study])
         self.stored = True
         return replace(latest_revision(connection, self.study), is_new=True)

@@ -10,11 +10,10 @@ from psycopg import sql
 from qstat_db.database.server import Connection, one
 from qstat_db.studies.ingest.relations import Relation
 
-# Two sums of 64 bits, which do not depend on the order of the rows.
-_CONTENT = """
-select count(*), sum(hashtextextended(content, 0))::text as low, sum(hashtextextended(content, 1))::text as high
-from (select row({})::text collate "C" as content from {} as theirs offset 0) as spelled
-"""
+# A sum does not depend on the order of the rows. A record's own hash is a sum over its columns, which would not notice
+# two rows exchanging a value, so it is hashed again.
+_CONTENT = "select count(*), sum(hashint8extended(hash_record_extended(row({}), 0), 0))::text from {} as theirs"
+_HASHED_AS_THEY_ARE = ("date", "timestamp", "timestamptz", "int2", "int4", "float4", "float8", "bool", "daterange")
 
 
 def fingerprint(connection: Connection, relations: list[Relation], attachment: dict[str, Any]) -> str:
@@ -22,10 +21,15 @@ def fingerprint(connection: Connection, relations: list[Relation], attachment: d
     facts: list[object] = [attachment]
     for relation in relations:
         names = sorted([*relation.columns.values(), *relation.covariates])
-        columns = sql.SQL(", ").join(sql.Identifier("theirs", name) for name in names)
+        columns = sql.SQL(", ").join(_hashable(name, relation.types[name]) for name in names)
         content = one(connection, sql.SQL(_CONTENT).format(columns, relation.identifier))
         facts.append([*content, *(relation.types[name] for name in names)])
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+
+
+def _hashable(name: str, sql_type: str) -> sql.Composable:
+    cast = "" if sql_type in _HASHED_AS_THEY_ARE else "::bytea" if sql_type == "geometry" else '::text collate "C"'
+    return sql.Identifier("theirs", name) + sql.SQL(cast)
 
 
 def is_unchanged(connection: Connection, study: str, mark: str, tick_day: date | None) -> bool:

@@ -13,7 +13,9 @@ from qstat_db.studies.summary import Summary
 if TYPE_CHECKING:
     from qstat_db.studies.counts.rate_table import RateTable
     from qstat_db.studies.counts.table import Counts, CountsRequest
+    from qstat_db.studies.ingest.relations import Relation
     from qstat_db.studies.ingest.stage import Stage
+    from qstat_db.studies.options import AttachOptions
     from qstat_db.studies.subgroups import Subgroups
 
 # What an analysis can ask of a study:
@@ -48,6 +50,13 @@ class Checks(Protocol):
 
     def find_faults(self, stage: Stage, *, every_source: bool) -> None:
         """Type the staged rows, and list their faults in the table `problem`."""
+
+
+class InPlace(Protocol):
+    """The module `in_place` of a kind whose tables are too large to be staged."""
+
+    def read(self, stage: Stage, relations: Sequence[Relation], options: AttachOptions) -> None:
+        """Check the relations, and leave their description in the stage's `supplement`."""
 
 
 class CountsReader(Protocol):
@@ -104,5 +113,15 @@ class StudyKind:
     def rates(self) -> RatesReader:
         return cast(RatesReader, import_module(f"{self.package}.rates"))
 
-    def conforms(self, checks: Checks, counts: CountsReader | None = None, rates: RatesReader | None = None) -> None:
+    @property
+    def in_place(self) -> InPlace:
+        return cast(InPlace, import_module(f"{self.package}.in_place"))
+
+    def conforms(
+        self,
+        checks: Checks,
+        counts: CountsReader | None = None,
+        rates: RatesReader | None = None,
+        in_place: InPlace | None = None,
+    ) -> None:
         """Call this under TYPE_CHECKING, and mypy checks the modules that are otherwise imported by name."""

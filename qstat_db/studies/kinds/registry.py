@@ -5,7 +5,7 @@ from importlib import import_module
 from qstat_db.files.columns.fields import Layout
 from qstat_db.studies.kinds.base import StudyKind
 
-_PACKAGES = ["histories", "events", "areas", "counts"]
+_PACKAGES = ["histories", "events", "areas", "counts", "register"]
 _EVERY: list[StudyKind] = [import_module(f"qstat_db.studies.kinds.{package}").KIND for package in _PACKAGES]
 
 KINDS: dict[str, StudyKind] = {kind.name: kind for kind in _EVERY}

@@ -145,7 +145,8 @@ def _dated_period(request: CountsRequest, stored: Stored) -> tuple[int, int]:
     """Cases that are dated to the day are taken to be of whole years if they reach far enough, or else months."""
     summary = stored.summary
     first, end = summary.first_day, summary.end_day
-    if (own := summary.own_step or DAY) == DAY:
+    own = summary.own_step or DAY
+    if own == DAY and not summary.tabulation:
         slack = max(3 * (end - first) / max(summary.cases, 1), 31)  # three times the usual wait for a case
         since, last = date_of(first), date_of(end - 1)
         opens = day_number(date(since.year, 1, 1))
@@ -158,7 +159,7 @@ def _dated_period(request: CountsRequest, stored: Stored) -> tuple[int, int]:
     if own != DAY:
         asked = in_whole_steps(request, asked, own, summary)
     # A rare disease may have no case for a while, so the user's own period holds until silence is past belief.
-    silence = 7 * (end - first) / max(summary.cases, 1)
+    silence = 0 if summary.tabulation else 7 * (end - first) / max(summary.cases, 1)
     period = (asked[0] if first - asked[0] < silence else first, asked[1] if asked[1] - end < silence else end)
     if period != asked:
         request.cautions.append(BEYOND_THE_CASES())

@@ -131,8 +131,10 @@ class Stored:
 
         def weigh() -> PersonTime:
             area, day, starts, stratum, heads = self.request.once("population", self._read_population)
-            time, edges = (in_calendar_years(own) if in_years else own.astype(np.float64) for own in (day, bounds))
-            pattern, weights = census_weights(area, time, edges, whole_years=in_years)
+            by_year = in_years or bool(self.summary.tabulation)
+            time, edges = (in_calendar_years(own) if by_year else own.astype(np.float64) for own in (day, bounds))
+            pattern, weights = census_weights(area, time, edges, whole_years=by_year)
+            weights = weights if by_year == in_years else weights * 365.25
             return PersonTime(self.summary.areas, len(self.levels), area, pattern, weights, starts, stratum, heads)
 
         return self.request.once(("person-time", bounds.tobytes(), in_years), weigh)

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 from qstat_db.messages.cautions import Caution, CautionType
 from qstat_db.messages.prose import count, period_text
+from qstat_db.studies.kinds.counts.tabulation import Tabulation
 from qstat_db.studies.summary import PlacesSummary
 
 POPULATION_HOLES = CautionType(
@@ -33,6 +35,7 @@ class CountsSummary(PlacesSummary):
     rates: int = 0  # rows
     links: int = 0
     unlinked: int = 0  # locations
+    tabulation: dict[str, Any] | None = None  # if a register was counted; each census is then exact for its year
 
     def cautions(self, srid: int, *, geographic: bool) -> Iterator[Caution]:
         yield from super().cautions(srid, geographic=geographic)
@@ -73,7 +76,7 @@ class CountsSummary(PlacesSummary):
         controls = f" and {count(self.controls, 'control')}" if self.controls else ""
         return [
             f"{count(self.cases, 'case')}{controls} in {count(self.areas, 'location')}, {when}{self.in_steps}.",
-            f"{population}.",
+            *(Tabulation(**self.tabulation).sentences() if self.tabulation else [f"{population}."]),
             *([f"There are {count(self.rates, 'outside rate')}."] if self.rates else []),
             *([f"The study has {count(self.foci, 'focus')}."] if self.foci else []),
             *([f"The network has {count(self.links, 'link')}."] if self.links else []),

@@ -49,6 +49,7 @@ def normalise(stage: Stage) -> None:
     _supply_dates(stage)
     read_case_codes(stage, "subjects")
     reconcile_ids(stage, "residences")
+    _part_subjects(stage)
 
 
 def find_faults(stage: Stage, *, every_source: bool) -> None:
@@ -103,6 +104,13 @@ def _merge_people(stage: Stage) -> None:
         homes.unused = [name for name in homes.unused if name not in people.columns]
         if varying:
             stage.cautions.append(VARYING(names=listed(sorted(varying))))
+
+
+def _part_subjects(stage: Stage) -> None:
+    people, homes = (stage.provenance.get(source) for source in ("subjects", "residences"))
+    if people and homes and {"matched_set", "same_person"} & set(people.headings):
+        person = people.headings.get("same_person", "")
+        stage.call("qstat_data.part_subjects", bool(person) and homes.headings.get("id", "").lower() == person.lower())
 
 
 def _supply_dates(stage: Stage) -> None:

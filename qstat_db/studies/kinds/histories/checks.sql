@@ -5,7 +5,7 @@ language plpgsql as $$
 begin
     create temporary table staged_subjects (
         line bigint, id text collate "C", is_case text, diagnosis_date text, birth_date text, latency text,
-        exposure_duration text, weight text, matched_set text, covariates jsonb
+        exposure_duration text, weight text, matched_set text, covariates jsonb, same_person text collate "C"
     ) on commit drop;
     create temporary table staged_residences (
         line bigint, id text collate "C", start_date text, end_date text, x text, y text, emission text, geom text
@@ -88,7 +88,8 @@ begin
     from pg_temp.typed_subject
     where birth_date > diagnosis_date and not is_partial
     union all
-    select source, line, id, 'id', id, 'is listed twice|Keep one row for each person.'
+    select source, line, id, 'id', id,
+        'is listed twice|Keep one row for each person, or give each of their rows another matched_set.'
     from (select line, id, row_number() over (partition by id order by line) as nth from pg_temp.typed_subject) as ids
     where nth > 1 and id is not null
     union all
@@ -332,7 +333,7 @@ begin
             select id from pg_temp.staged_subjects group by id having greatest(
                 count(distinct is_case), count(distinct diagnosis_date), count(distinct birth_date),
                 count(distinct latency), count(distinct exposure_duration), count(distinct weight),
-                count(distinct matched_set)
+                count(distinct matched_set), count(distinct same_person)
             ) <= 1
         )
         returning *
@@ -346,7 +347,10 @@ begin
             min(exposure_duration), min(weight), min(matched_set)
         from given group by id
     )
-    insert into pg_temp.staged_subjects select person.*, kept.covariates from person left join kept using (id);
+    insert into pg_temp.staged_subjects
+    select person.*, kept.covariates, same.who
+    from person left join kept using (id)
+    left join (select id, min(same_person) as who from given group by id) as same using (id);
     return varying;
 end $$;
 comment on function qstat_data.merge_people is

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from qstat_db import limits
-from qstat_db.files.columns.fields import DIAGNOSIS_HEADINGS, IS_CASE, PERSON_HEADINGS, Field, Layout, X, Y
+from qstat_db.files.columns.fields import DIAGNOSIS_HEADINGS, IS_CASE, PERSON_HEADINGS, SAME_PERSON, Field, Layout, X, Y
 
 _ID = Field("id", "id", PERSON_HEADINGS, True)
 _START = Field("start_date", "date", "start from from_date date_from begin begin_date valid_from moved_in", True)
@@ -21,6 +21,7 @@ SUBJECTS = Layout(
         Field("exposure_duration", "number", "exposure_days exposure_d", dimension="duration"),
         Field("weight", "number", "case_weight case_probability", dimension="probability"),
         Field("matched_set", "text", "matched_se match_set match_id matched_set_id set_id pair_id match_group"),
+        SAME_PERSON,
     ),
     file_help="One row a person: id, is_case, and whatever else is known.",
     table_help="A table or view of people, named as in SQL.",

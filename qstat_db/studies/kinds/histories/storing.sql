@@ -9,7 +9,7 @@ begin
             select row(
                 id, is_case, diagnosis_date, birth_date, latency, exposure_duration, weight,
                 (given).matched_set, (given).covariates
-            )::text
+            )::text || coalesce((given).same_person, '')
             from pg_temp.typed_subject
             union all
             select row(source, id, first_day, end_day, x, y, emission)::text from pg_temp.typed_place
@@ -33,11 +33,19 @@ begin
                 end_day = qstat_data.end_of_time() as is_open
             from pg_temp.typed_place where source <> 'foci'
         ),
-        sharing as (
-            select end_day > lead(first_day) over point
-                or first_day < max(end_day) over (point rows between unbounded preceding and 1 preceding) as shared
-            from stay
+        twice as materialized (select id, (given).same_person from pg_temp.typed_subject
+        where (given).same_person > ''),
+        -- Nobody shares a point with themselves.
+        beside as (
+            select x, y, first_day, max(end_day) as end_day, count(*) as stays
+            from stay left join twice using (id)
             where x in (select x from stay group by x having count(*) > 1)
+            group by x, y, first_day, coalesce(same_person, id)
+        ),
+        sharing as (
+            select stays, end_day > lead(first_day) over point
+                or first_day < max(end_day) over (point rows between unbounded preceding and 1 preceding) as shared
+            from beside
             window point as (partition by x, y order by first_day)
         ),
         life as (
@@ -59,6 +67,7 @@ begin
         person as materialized (select life.*, is_case from life join pg_temp.typed_subject using (id))
         select jsonb_build_object(
             'people', count(*),
+            'repeats', (select count(*) - count(distinct same_person) from twice),
             'cases', count(*) filter (where is_case),
             'controls', count(*) filter (where not is_case),
             'residences', sum(residences),
@@ -86,7 +95,7 @@ begin
             select jsonb_build_object(
                 'like_degrees', bool_and(abs(x) <= 180 and abs(y) <= 90) and bool_or(x <> round(x) or y <> round(y)),
                 'at_origin', count(*) filter (where x = 0 and y = 0),
-                'shared_share', round((select count(*) from sharing where shared) / count(*)::numeric, 4)
+                'shared_share', round((select coalesce(sum(stays), 0) from sharing where shared) / count(*)::numeric, 4)
             )
             from stay
         )
@@ -99,7 +108,8 @@ create or replace function qstat_data.store_histories(revision int, srid int) re
 language plpgsql set search_path from current as $$
 begin
     create temporary table owner on commit drop as
-    select is_focus, id, row_number() over (partition by is_focus order by qstat_data.tie_break_key(id))::int - 1 as owner_no
+    select is_focus, id, row_number() over (partition by is_focus order by qstat_data.tie_break_key(id))::int - 1
+        as owner_no
     from (
         select false, id from pg_temp.typed_subject
         union all
@@ -109,13 +119,16 @@ begin
 
     insert into qstat_data.subject (
         subject_no, subject_id, is_case, diagnosis_date, birth_date, latency, exposure_duration, weight,
-        matched_set, covariates
+        matched_set, covariates, person_id, person_no
     )
     select
         owner_no, id, is_case, diagnosis_date, birth_date, latency, exposure_duration, weight,
-        (given).matched_set, (given).covariates
+        (given).matched_set, (given).covariates, (given).same_person,
+        -- Where several subjects are one person, the first of their numbers.
+        case when (given).same_person is not null and count(*) over same > 1 then min(owner_no) over same end
     from pg_temp.typed_subject join pg_temp.owner using (id)
     where not is_focus
+    window same as (partition by (given).same_person)
     order by owner_no;
 
     insert into qstat_data.focus (focus_no, focus_id) select owner_no, id from pg_temp.owner where is_focus;
@@ -138,18 +151,11 @@ end $$;
 comment on function qstat_data.store_histories is
 'Numbers subjects by lot, and copies the checked rows to the new revision.';
 
-create or replace function qstat_data.subjects_named(of_revision int, ids text[])
-returns table (id text, subject_no int, area_no int, is_district boolean)
-language sql stable as $$
-    select subject_id, subject_no, null::int, false
-    from qstat_data.visible_subject where revision_id = of_revision and subject_id = any(ids)
-$$;
-comment on function qstat_data.subjects_named is 'The subjects who have these IDs.';
-
 create or replace function qstat_data.histories_described_again(of_revision int) returns jsonb
 language sql stable as $$
     with person as (
-        select count(*) as people, count(*) filter (where is_case) as cases, max(diagnosis_date) + 1 as diagnosed
+        select count(*) as people, count(*) filter (where is_case) as cases, max(diagnosis_date) + 1 as diagnosed,
+            count(person_id) - count(distinct person_id) as repeats
         from qstat_data.subject where revision_id = of_revision
     ),
     home as (
@@ -163,6 +169,7 @@ language sql stable as $$
     )
     select jsonb_strip_nulls(jsonb_build_object(
         'people', people, 'cases', cases, 'controls', people - cases, 'residences', residences,
+        'repeats', repeats,
         'first_date', first_date, 'closes', closing, 'end_date', case when is_open then closing else home.end_date end
     ))
     from person, home, site, greatest(home.end_date, site.end_date, diagnosed) as closing

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 from qstat_db.messages.cautions import Caution, CautionType
 from qstat_db.messages.prose import count
+from qstat_db.studies.kinds.histories.sampling import Sampling
 from qstat_db.studies.summary import PeopleSummary
 
 HAIRLINE_GAPS = CautionType(
@@ -28,11 +30,15 @@ class HistoriesSummary(PeopleSummary):
     gap_years: float
     open_ended: int
     hairline_gaps: int = 0
+    repeats: int = 0  # subjects beyond the first of each person
+    sampling: dict[str, Any] | None = None
 
     def sentences(self) -> list[str]:
+        who = count(self.people - self.repeats, "person")
+        who = f"{self.people:,} subjects, who are {who}" if self.repeats else who
         lines = [
-            f"{count(self.people, 'person')}: {count(self.cases, 'case')} and {count(self.controls, 'control')}; "
-            f"{count(self.foci, 'focus')}.",
+            *(Sampling(**self.sampling).sentences() if self.sampling else []),
+            f"{who}: {count(self.cases, 'case')} and {count(self.controls, 'control')}; {count(self.foci, 'focus')}.",
             f"{count(self.residences, 'address')} from {self.first_date} until {self.end_date}: "
             f"{self.person_years:,.1f} person-years, {count(self.moves, 'move')}, {count(self.gaps, 'gap')} "
             f"({self.gap_years:,.1f} person-years).",

@@ -1,0 +1,185 @@
+"""A register's table as arrays, in one pass that needs no index. IDs stay on the server; a hash stands for each."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from psycopg import sql
+from psycopg.rows import tuple_row
+
+from qstat_db.database.server import Connection
+from qstat_db.days import END_OF_TIME, day_number
+from qstat_db.errors import DataError, Problem
+from qstat_db.files.columns.dates import describe_dates, doubts_of_dates, respell_dates
+from qstat_db.files.options import Ambiguous
+from qstat_db.limits import LAST_DATE
+from qstat_db.messages.cautions import Caution
+from qstat_db.runtime.progress import Progress
+from qstat_db.statistics.kernel import Flags, Floats, Ints, Numbers
+from qstat_db.studies.cautions import repaired
+from qstat_db.studies.kinds.register.sources import Source, Sql
+from qstat_db.studies.options import AttachOptions
+
+EMPTY = -1  # in place of a day
+UNREADABLE = -2
+NO_KEY = 0  # the hash of a null
+
+_PARTS = 256
+_OPEN = 437_000  # the day number of a stand-in for "never", from about the year 2997 on
+_DAY = "greatest(least(coalesce({0}, '1799-12-31'), '3000-01-01'), '1700-01-01') - date '1800-01-01'"
+# A hash of the key makes the parts, so that each comes with a run of people and the server sorts nothing.
+_ROWS = "select key >> 56, {arrays} from (select {values} from {rows}) as typed group by 1"
+_DISTINCT = "select qstat_data.person_key(value), value from (select distinct {} as value from {}) as found"
+_SPANS = """
+select qstat_data.day_no(lower(span)) as first_day, qstat_data.day_no(upper(span)) as end_day, upper_inf(span)
+from unnest(%s::text[]) with ordinality as given (text, nth), qstat_data.as_span(text) as span order by nth
+"""
+_ARRAY_HEADER = 20  # bytes; then each element has its length and its value
+
+
+@dataclass(frozen=True)
+class Levels:
+    """A column of text: each row's number among the `names`, which are sorted, with None first."""
+
+    code: Ints
+    names: list[str | None]
+
+    def take(self, rows: Flags | Ints) -> "Levels":
+        return Levels(self.code[rows], self.names)
+
+    def renamed(self, names: Iterable[str | None]) -> "Levels":
+        """With a new name for each level. Those that get the same become one."""
+        given = list(names)
+        kept: list[str | None] = [None, *sorted(set(filter(None, given)))]
+        number = {name: n for n, name in enumerate(kept)}
+        return Levels(np.array([number[name] for name in given], np.int32)[self.code], kept)
+
+    def is_among(self, names: Collection[str | None]) -> Flags:
+        return np.array([name in names for name in self.names])[self.code]
+
+
+@dataclass
+class Rows:
+    """One table's rows in any order. A coordinate is NaN if there is none, and infinite if it cannot be read."""
+
+    source: Source
+    key: Ints
+    line: Ints | None
+    days: dict[str, Ints] = field(default_factory=dict)
+    coordinates: dict[str, Floats] = field(default_factory=dict)
+    columns: dict[str, Levels] = field(default_factory=dict)
+    unreadable: dict[str, dict[int, str]] = field(default_factory=dict)  # by field, the text of the first few rows
+    cautions: list[Caution] = field(default_factory=list)
+    assumed: list[str] = field(default_factory=list)
+
+    def day(self, name: str) -> Ints:
+        """`EMPTY` for every row, if the table lacks the field."""
+        return self.days[name] if name in self.days else np.full(len(self.key), EMPTY, np.int32)
+
+
+def read_rows(
+    connection: Connection, source: Source, columns: Collection[str], options: AttachOptions, progress: Progress
+) -> Rows:
+    """With those of the further `columns` that are named."""
+    texts = {("spelled", name): text for name, text in source.spelled.items()}
+    texts |= {("column", name): source.columns[name] for name in columns}
+    values: dict[object, tuple[Sql, str]] = {"key": (_hashed(source.id), "i8")}
+    values |= {"line": (source.line, "i8")} if source.line else {}
+    values |= {name: (sql.SQL(_DAY).format(day), "i4") for name, day in source.dates.items()}
+    values |= {name: (sql.SQL("coalesce({}, 'NaN')").format(own), "f8") for name, own in source.coordinates.items()}
+    values |= {name: (_hashed(text), "i8") for name, text in texts.items()}
+    arrays = _arrays(connection, source, values, progress)
+    rows = Rows(source, arrays["key"], arrays.get("line"), coordinates={n: arrays[n] for n in source.coordinates})
+    for name in source.dates:
+        day = arrays[name]
+        day += (day >= 0) & (name == "end_date" and options.inclusive_end)
+        day[(day < EMPTY) | ((day > day_number(LAST_DATE) + 1) & (day < _OPEN))] = UNREADABLE
+        rows.days[name] = np.minimum(day, END_OF_TIME, out=day)
+    levels = {name: _levels(connection, source, text, arrays.pop(name)) for name, text in texts.items()}
+    rows.columns = {name: levels["column", name] for name in columns}
+    _read_spelled_dates(connection, rows, {name: levels["spelled", name] for name in source.spelled}, options)
+    return rows
+
+
+def ids_of(connection: Connection, source: Source, keys: Ints) -> dict[int, str]:
+    """The IDs for which these keys stand."""
+    query = sql.SQL(
+        "select key, id from (select {} as key, {} as id from {}) as named "
+        "where key in (select unnest({}::bigint[])) and id is not null group by 1, 2"
+    )
+    wanted = "{" + ",".join(map(str, np.unique(keys).tolist())) + "}"
+    connection.execute("set local enable_nestloop = off")
+    found = connection.execute(query.format(_hashed(source.id), source.id, source.rows, wanted)).fetchall()
+    connection.execute("reset enable_nestloop")
+    return dict(found)
+
+
+def _hashed(text: Sql) -> Sql:
+    return sql.SQL("coalesce(qstat_data.person_key({}), {})").format(text, NO_KEY)
+
+
+def _arrays(
+    connection: Connection, source: Source, values: dict[object, tuple[Sql, str]], progress: Progress
+) -> dict[Any, Numbers]:
+    names = [sql.Identifier("key" if name == "key" else f"c{n}") for n, name in enumerate(values)]
+    query = sql.SQL(_ROWS).format(
+        arrays=sql.SQL(", ").join(sql.SQL("array_send(array_agg({}))").format(name) for name in names),
+        values=sql.SQL(", ").join(
+            sql.SQL("{} as {}").format(value, name) for (value, _), name in zip(values.values(), names, strict=True)
+        ),
+        rows=source.rows,
+    )
+    parts: dict[object, list[Numbers]] = {name: [np.zeros(0, dtype)] for name, (_, dtype) in values.items()}
+    progress(source.name, 0, _PARTS)
+    connection.execute("set local enable_sort = off")
+    with connection.cursor(binary=True, row_factory=tuple_row) as cursor:
+        for done, (_, *packed) in enumerate(cursor.stream(query), 1):
+            for (name, (_, dtype)), content in zip(values.items(), packed, strict=True):
+                elements = np.frombuffer(content, [("length", ">i4"), ("value", ">" + dtype)], offset=_ARRAY_HEADER)
+                parts[name].append(elements["value"].astype(dtype))
+            progress(source.name, done, _PARTS)
+    connection.execute("reset enable_sort")
+    return {name: np.concatenate(parts.pop(name)) for name in values}
+
+
+def _levels(connection: Connection, source: Source, text: Sql, hashes: Ints) -> Levels:
+    found = dict(connection.execute(sql.SQL(_DISTINCT).format(text + sql.SQL(' collate "C"'), source.rows)).fetchall())
+    found.pop(None, None)
+    known = sorted(found | {NO_KEY: None})
+    return Levels(np.searchsorted(known, hashes), [*map(found.get, known)]).renamed(map(found.get, known))
+
+
+def _read_spelled_dates(connection: Connection, rows: Rows, spelled: dict[str, Levels], options: AttachOptions) -> None:
+    """Dates in columns of text or numbers are read as a file's would be, each distinct value once."""
+    source = rows.source
+    given = {name: [text for text in own.names if text] for name, own in spelled.items()}
+    every = [text for texts in given.values() for text in texts]
+    try:
+        iso = respell_dates(every, options)
+    except Ambiguous as doubt:
+        column = next(source.headings[name] for name, texts in given.items() if doubt.value in texts)
+        raise DataError([Problem(source.label, str(doubt), column=column)]) from None
+    if any(text != own for text, own in iso.items()):
+        rows.cautions += doubts_of_dates(source.label, {source.headings[name]: given[name] for name in given}, options)
+        rows.assumed += filter(None, [describe_dates(every, options)])
+    is_partial = np.zeros(len(rows.key), np.bool_)
+    for name, levels in spelled.items():
+        spans = connection.execute(_SPANS, [[iso[text] for text in given[name]]]).fetchall()
+        days = [EMPTY, *(_day_of(first, end, is_open, name, options) for first, end, is_open in spans)]
+        rows.days[name] = np.array(days, np.int32)[levels.code]
+        is_partial |= np.array([False, *(bool(end) and end - first > 1 for first, end, _ in spans)])[levels.code]
+        unread = np.flatnonzero(rows.days[name] == UNREADABLE)
+        rows.unreadable[name] = {row: levels.names[levels.code[row]] or "" for row in unread[:100_000].tolist()}
+    if is_partial.any():
+        inclusive_end = options.inclusive_end and "end_date" in spelled
+        told = repaired("partial", source.label, is_partial.sum(), options.partial_dates, inclusive_end=inclusive_end)
+        rows.cautions.append(told)
+
+
+def _day_of(first: int | None, end: int | None, is_open: bool | None, name: str, options: AttachOptions) -> int:
+    if first is None or end is None:
+        return END_OF_TIME if is_open else UNREADABLE
+    if name == "end_date" and options.inclusive_end:
+        return end
+    return first + (end - first) // 2 if options.partial_dates == "middle" else first
