@@ -449,10 +449,10 @@ class PruneKeywords(TypedDict, total=False):
 
 class SimulateKeywords(TypedDict, total=False):
     model: str | None
-    """Residential histories, or events from Gear's sources. One of 'histories', 'separate-source'. Default:
-    'histories'."""
+    """Cases and controls with histories, a whole population's register, or events from Gear's sources. One of
+    'histories', 'register', 'separate-source'. Default: 'histories'."""
     people: int | None
-    """Cases and controls together. Default: 1000."""
+    """Cases and controls together, or all who were ever registered. Default: 1000."""
     years: int | None
     """The length of the study, from 1971. Default: 33."""
     moves: float | None
@@ -479,6 +479,10 @@ class SimulateKeywords(TypedDict, total=False):
     """separate-source: the mean distance from the source, as a share of the side. Default: 0.1."""
     source_interval: float | None
     """separate-source: the mean time to the next event, as a share of the study. Default: 0.1."""
+    relative_risk: float | None
+    """register: the rate ratio of C67 in those who have lived near the focus. Default: 1.0."""
+    radius: float | None
+    """register: the metres within which a home is near. Default: 1500.0."""
     flaw: str | Iterable[str] | None
     """A flaw of real records; repeat for several. Any of 'households', 'frequency-matched', 'controls-elsewhere',
     'cases-move-more', 'growing-suburb', 'duplicates', 'late-entry', 'emigration', 'controls-start-later',

@@ -4,38 +4,42 @@ import click
 
 from qstat_db.cli.commands import database, db_option, example
 from qstat_db.cli.output import say, show_table
-from qstat_db.cli.runs import show_run
 from qstat_db.report.options import check_ending
 
-_NAME = """
-select 'demo' || coalesce(max('-' || current_user), '') as name from qstat.study where study = 'demo' and not may_change
+_SUFFIX = """
+select coalesce(max('-' || current_user), '') as suffix from qstat.study
+where study in ('demo', 'demo-register') and not may_change
 """
 _QUERY = """\
-select subject_id, round(q_case_years) as case_years, round(expected_case_years) as expected,
-    p_value, p_adjusted
-from qstat.q_subject where run_id = {run_id}
-order by p_adjusted, q_case_years - expected_case_years desc limit 5"""
+select observed, round(expected) as expected, p_value, round(1000 * radius_km) as radius_m, nearest_focus
+from qstat.cluster join qstat.cluster_place using (run_id, cluster_no) where run_id = {run_id} and p_value <= 0.05"""
+_PEOPLE = 30_000
 
 
 @click.command(epilog=example("qstat demo --output demo.html"))
 @click.option("--output", default="qstat-demo.html", show_default=True, metavar="FILE", help="The report to write.")
 @db_option
 def demo(output: str) -> None:
-    """Simulate a study with a planted cluster, analyse it, and show what was found."""
+    """Simulate a population register with a source of risk, draw controls, and find the cluster."""
     check_ending(output)
-    say("Simulating 1,500 people over 20 years. In 1981 the 80 who live nearest focus F0 are mostly cases.", "")
+    say(
+        f"1. Simulating a register of {_PEOPLE:,} people, from 1971 to 2000. A plant works in its largest town from "
+        "1976",
+        "   to 1985. Whoever lives within 1.5 km of it then has five times the rate of bladder cancer, for life.",
+    )
     with database() as opened:
-        study = opened.sql(_NAME)[0]["name"]
-        opened.simulate(study, people=1500, years=20, moves=2, cluster=80, cluster_share=0.9, case_share=0.4)
-        found = opened.run("q", study, seed=1)
-        scan = opened.run("scan", study, seed=1, max_share=0.1, method="average")
-    show_run(found)
-    say("")
-    show_run(scan)
-    query = _QUERY.format(run_id=found.run_id)
-    say("", "The results are in SQL. The cases who lived most among cases:", "", query, "")
+        suffix = opened.sql(_SUFFIX)[0]["suffix"]
+        register, study = f"demo-register{suffix}", f"demo{suffix}"
+        opened.simulate(register, model="register", people=_PEOPLE, years=30, relative_risk=5)
+        sample = opened.sample(register, study, where="icd10=C67")
+        scan = opened.run("scan", study, matched=True, method="average", seed=1)
+    say("", f"2. qstat sample {register} {study} --where icd10=C67", *sample.summary.sentences()[:2])
+    say("", f"3. qstat run scan {study} --matched --method average --seed 1")
+    say(*(line for line in scan.summary or () if line.startswith(("Found", "  1.", "Picking"))), scan.verdict or "")
+    query = _QUERY.format(run_id=scan.run_id)
+    say("", "4. The results are in SQL:", query)
     show_table(*opened.sql_text(query))
-    say("", f"Open the scan's report in a browser: {opened.report(scan, output=output).resolve()}")
+    say("", f"Open the report in a browser: {opened.report(scan, output=output).resolve()}")
 
 
 COMMANDS = [demo]

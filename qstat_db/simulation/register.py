@@ -18,7 +18,14 @@ PLANTED_SITE = "C67"
 SIDE = 100_000  # metres
 YEAR = 365.25
 # For men and for women: the rate per 100,000 at age 70. It grows with the fourth power of age, until 85.
-_SITES = {"C18": (230, 190), "C34": (330, 270), "C50": (3, 420), "C61": (720, 0), PLANTED_SITE: (300, 120)}
+_SITES = {
+    "C18": (230, 190),
+    "C34": (330, 270),
+    "C50": (3, 420),
+    "C61": (720, 0),
+    "C64": (115, 50),
+    PLANTED_SITE: (300, 120),
+}
 _TOWNS = 20
 _OLDEST = 105
 _UNGEOCODED = 0.01

@@ -5,6 +5,7 @@ from qstat_db.database.server import Connection, one
 from qstat_db.runtime.progress import Progress, silent
 from qstat_db.studies.cautions import NOT_REFRESHED
 from qstat_db.studies.derived.making import remake
+from qstat_db.studies.derived.origin import Origin
 from qstat_db.studies.ingest import attach
 from qstat_db.studies.ingest.set_aside import SetAside
 from qstat_db.studies.revisions import Revision, latest_revision
@@ -25,3 +26,9 @@ def refresh(
             return refresh(connection, study, set_aside, progress)
         again = remake if "recipe" in found.attachment else attach.read_again
         return again(connection, study, found, set_aside, progress)
+
+
+def has_lost_its_register(connection: Connection, study: str) -> bool:
+    found = one(connection, attach.ATTACHMENT, [study])
+    register = (found.attachment or {}).get("register")
+    return register is not None and Origin.of(connection, register, found.attached_by) is None

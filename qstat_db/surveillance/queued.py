@@ -22,7 +22,8 @@ from qstat_db.runs import pipeline
 from qstat_db.runtime.progress import silent
 from qstat_db.statistics.permutations import Tally, combine
 from qstat_db.studies.cautions import NOT_REFRESHED
-from qstat_db.studies.refreshing import refresh
+from qstat_db.studies.derived.cautions import REGISTER_GONE
+from qstat_db.studies.refreshing import has_lost_its_register, refresh
 from qstat_db.studies.revisions import latest_revision, revision_by_id
 from qstat_db.version import VERSION
 
@@ -126,6 +127,8 @@ class Runner:
         revision = revision_by_id(connection, revision_id)
         if run.is_attached and run.schedule_id is None and not run.may_refresh:
             revision = revision.with_cautions([*revision.cautions, NOT_REFRESHED()])
+        elif has_lost_its_register(connection, run.study):
+            revision = revision.with_cautions([*revision.cautions, REGISTER_GONE()])
         return pipeline.prepare(self.server, tracker, analysis, revision, parameters)
 
     @contextmanager

@@ -165,4 +165,4 @@ def test_jacqq_works_for_an_analyst_and_leaves_nothing(qstat, accounts, installe
 def test_each_analyst_can_run_the_demo(qstat, accounts, installed_url, tmp_path):
     accounts[2].simulate("demo", people=20)
     shown = qstat("demo", "--output", tmp_path / "r.html", "--db", as_account(installed_url, "a_colleague")).stdout
-    assert "on study 'demo-a_colleague'" in shown
+    assert "qstat run scan demo-a_colleague" in shown

@@ -24,6 +24,10 @@ _RECIPES: dict[str, tuple[type[RecipeOptions], str]] = {
     "sample": (SampleOptions, "histories"),
     "tabulate": (TabulateOptions, "counts"),
 }
+_WOULD_REPLACE_REAL_DATA = """
+select from qstat.study as register, qstat.study as own
+where register.study = %s and own.study = %s and register.simulated and not own.simulated
+"""
 _BARRED = "select coalesce((select barred from qstat_data.visible_study where name = %s), '{}')"
 
 
@@ -49,6 +53,8 @@ def make(
         )
     if connection.execute("select from qstat.study where study = %s and kind = 'register'", [study]).rowcount:
         raise QstatError(f"Study {study!r} is a register, which this would replace. Give the new study another name.")
+    if connection.execute(_WOULD_REPLACE_REAL_DATA, [register, study]).rowcount:
+        raise QstatError(f"Study {study!r} holds data that were not simulated. Choose another name.")
     attachment = {"recipe": recipe, "register": found.study_id, "relations": register, "options": options.as_json()}
     maker = one(connection, "select current_user")[0]
     making = _Making(connection, study, attachment, maker, progress, districts=districts, is_asked_for=True)

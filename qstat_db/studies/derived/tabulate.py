@@ -109,14 +109,20 @@ def _groups(options: TabulateOptions, headings: Headings) -> list[str]:
 
 
 def _period(population: Population, options: TabulateOptions) -> tuple[int, int]:
-    """By default the calendar years of the register's diagnoses; but no part of a year that has far too few."""
+    """By default the register's calendar years, less any time at either end that is too long to have no diagnosis."""
     days = population.diagnoses.day
     earliest, latest = int(days.min()), int(days.max()) + 1
     slack = max(_WAITS * (latest - earliest) / len(days), 31) if len(days) > _ENOUGH_EXPECTED else 366
-    opens, closes = int(NEW_YEAR[YEAR_OF[earliest]]), int(NEW_YEAR[YEAR_OF[latest - 1] + 1])
-    first = opens if earliest - opens < slack else earliest
-    first = max(first, int(NEW_YEAR[YEAR_OF[population.addresses.first.min() + options.lag]]))
-    end = closes if closes - latest < slack and closes <= day_number(date.today()) else latest
+    homes = population.addresses
+    extent = (
+        int(homes.first.min()),
+        int(max(homes.first.max() + 1, homes.end.max(initial=0, where=homes.end < END_OF_TIME))),
+    )
+    opens = [int(NEW_YEAR[YEAR_OF[day]]) for day in (extent[0], earliest)]
+    closes = [int(NEW_YEAR[YEAR_OF[day - 1] + 1]) for day in (extent[1], latest)]
+    first = min(day for day in (*opens, earliest) if earliest - day < slack)
+    first = max(first, int(NEW_YEAR[YEAR_OF[extent[0] + options.lag]]))
+    end = max([latest, *(day for day in closes if day - latest < slack and day <= day_number(date.today()))])
     first = day_number(options.from_) if options.from_ else first
     end = day_number(options.to) if options.to else end
     if first >= end:

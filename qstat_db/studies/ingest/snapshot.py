@@ -119,6 +119,8 @@ def _row_number(relation: Relation) -> sql.Composable:
 def as_text(relation: Relation, column: str) -> sql.Composable:
     cast = {"timestamp": "::date", "timestamptz": "::date"}.get(relation.types[column], "")
     value = sql.SQL("{}" + cast).format(sql.Identifier("theirs", column))
+    if relation.types[column] in ("int2", "int4", "int8", "uuid"):
+        return value + sql.SQL("::text")
     if relation.types[column] == "numeric":
         value = sql.SQL("trim_scale({})").format(value)
     elif relation.types[column] in NATIVE_TYPES["period"]:

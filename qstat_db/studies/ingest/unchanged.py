@@ -13,7 +13,18 @@ from qstat_db.studies.ingest.relations import Relation
 # A sum does not depend on the order of the rows. A record's own hash is a sum over its columns, which would not notice
 # two rows exchanging a value, so it is hashed again.
 _CONTENT = "select count(*), sum(hashint8extended(hash_record_extended(row({}), 0), 0))::text from {} as theirs"
-_HASHED_AS_THEY_ARE = ("date", "timestamp", "timestamptz", "int2", "int4", "float4", "float8", "bool", "daterange")
+_HASHED_AS_THEY_ARE = (
+    "date",
+    "timestamp",
+    "timestamptz",
+    "int2",
+    "int4",
+    "int8",
+    "float4",
+    "float8",
+    "bool",
+    "daterange",
+)
 
 
 def fingerprint(connection: Connection, relations: list[Relation], attachment: dict[str, Any]) -> str:

@@ -1,14 +1,14 @@
 """A register's table as arrays, in one pass that needs no index. IDs stay on the server; a hash stands for each."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from psycopg import sql
-from psycopg.rows import tuple_row
 
-from qstat_db.database.server import Connection
+from qstat_db.database.server import Connection, one
 from qstat_db.days import END_OF_TIME, day_number
 from qstat_db.errors import DataError, Problem
 from qstat_db.files.columns.dates import describe_dates, doubts_of_dates, respell_dates
@@ -28,14 +28,19 @@ NO_KEY = 0  # the hash of a null
 _PARTS = 256
 _OPEN = 437_000  # the day number of a stand-in for "never", from about the year 2997 on
 _DAY = "greatest(least(coalesce({0}, '1799-12-31'), '3000-01-01'), '1700-01-01') - date '1800-01-01'"
-# A hash of the key makes the parts, so that each comes with a run of people and the server sorts nothing.
-_ROWS = "select key >> 56, {arrays} from (select {values} from {rows}) as typed group by 1"
+# The rows come packed, in parts by their key, so that each part has a run of people and the server sorts nothing.
+# Its parallel workers may do the packing.
+_ROWS = """
+select part, string_agg(packed, '') from (select {key} >> 56 as part, {packed} as packed from {rows} offset 0) as typed
+group by 1
+"""
+_SETTINGS = {"enable_sort": "off", "parallel_tuple_cost": "0"}
+_SENDERS = {"i4": "int4send", "i8": "int8send", "f8": "float8send"}
 _DISTINCT = "select qstat_data.person_key(value), value from (select distinct {} as value from {}) as found"
 _SPANS = """
 select qstat_data.day_no(lower(span)) as first_day, qstat_data.day_no(upper(span)) as end_day, upper_inf(span)
 from unnest(%s::text[]) with ordinality as given (text, nth), qstat_data.as_span(text) as span order by nth
 """
-_ARRAY_HEADER = 20  # bytes; then each element has its length and its value
 
 
 @dataclass(frozen=True)
@@ -109,10 +114,18 @@ def ids_of(connection: Connection, source: Source, keys: Ints) -> dict[int, str]
         "where key in (select unnest({}::bigint[])) and id is not null group by 1, 2"
     )
     wanted = "{" + ",".join(map(str, np.unique(keys).tolist())) + "}"
-    connection.execute("set local enable_nestloop = off")
-    found = connection.execute(query.format(_hashed(source.id), source.id, source.rows, wanted)).fetchall()
-    connection.execute("reset enable_nestloop")
-    return dict(found)
+    with _planned(connection, {"enable_nestloop": "off"}):
+        return dict(connection.execute(query.format(_hashed(source.id), source.id, source.rows, wanted)).fetchall())
+
+
+@contextmanager
+def _planned(connection: Connection, settings: dict[str, str]) -> Iterator[None]:
+    """With these settings of the planner, which are undone again."""
+    change = "select set_config(name, value, true) from unnest(%s::text[], %s::text[]) as given (name, value)"
+    before = [one(connection, "select current_setting(%s)", [name])[0] for name in settings]
+    connection.execute(change, [list(settings), list(settings.values())])
+    yield
+    connection.execute(change, [list(settings), before])
 
 
 def _hashed(text: Sql) -> Sql:
@@ -122,24 +135,17 @@ def _hashed(text: Sql) -> Sql:
 def _arrays(
     connection: Connection, source: Source, values: dict[object, tuple[Sql, str]], progress: Progress
 ) -> dict[Any, Numbers]:
-    names = [sql.Identifier("key" if name == "key" else f"c{n}") for n, name in enumerate(values)]
-    query = sql.SQL(_ROWS).format(
-        arrays=sql.SQL(", ").join(sql.SQL("array_send(array_agg({}))").format(name) for name in names),
-        values=sql.SQL(", ").join(
-            sql.SQL("{} as {}").format(value, name) for (value, _), name in zip(values.values(), names, strict=True)
-        ),
-        rows=source.rows,
-    )
+    sent = (sql.SQL(_SENDERS[dtype] + "({})").format(value) for value, dtype in values.values())
+    query = sql.SQL(_ROWS).format(key=values["key"][0], packed=sql.SQL(" || ").join(sent), rows=source.rows)
+    layout = np.dtype([("", ">" + dtype) for _, dtype in values.values()])
     parts: dict[object, list[Numbers]] = {name: [np.zeros(0, dtype)] for name, (_, dtype) in values.items()}
     progress(source.name, 0, _PARTS)
-    connection.execute("set local enable_sort = off")
-    with connection.cursor(binary=True, row_factory=tuple_row) as cursor:
-        for done, (_, *packed) in enumerate(cursor.stream(query), 1):
-            for (name, (_, dtype)), content in zip(values.items(), packed, strict=True):
-                elements = np.frombuffer(content, [("length", ">i4"), ("value", ">" + dtype)], offset=_ARRAY_HEADER)
-                parts[name].append(elements["value"].astype(dtype))
+    with _planned(connection, _SETTINGS), connection.cursor(binary=True) as cursor:
+        for done, (_, packed) in enumerate(cursor.stream(query), 1):
+            rows = np.frombuffer(packed, layout)
+            for (name, (_, dtype)), column in zip(values.items(), layout.names or (), strict=True):
+                parts[name].append(rows[column].astype(dtype))
             progress(source.name, done, _PARTS)
-    connection.execute("reset enable_sort")
     return {name: np.concatenate(parts.pop(name)) for name in values}
 
 

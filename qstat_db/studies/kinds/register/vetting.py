@@ -86,7 +86,7 @@ class Vetting:
         if sex := columns.get("sex"):
             columns["sex"] = sex.renamed(name and folded(name, "sex") for name in sex.names)
         people = People(rows.key[kept], birth[kept], entry, np.minimum(death, leaves), columns)
-        return people, emigration, np.append(rows.key[~is_kept], self.barred).astype(np.int64)
+        return people, emigration, np.append(rows.key[~is_kept], np.array(self.barred, np.int64))
 
     def diagnoses(self, rows: Rows, people: People, gone: Ints) -> Diagnoses:
         person, tests = _owners(rows, people, gone)
