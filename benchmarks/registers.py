@@ -65,6 +65,7 @@ def speed(people: int, folder: Path) -> None:
         "`attach`": ("attach", "register", *tables),
         "`sample`, 50 years": ("sample", "register", "all", *where),
         "`check`, unchanged": ("check", "all"),
+        "`scan` of that sample": ("run", "scan", "all", "--matched", "--method", "average"),
         "`tabulate`, 20 years, squares of 1 km": ("tabulate", "register", "squares", "--grid", 1000, *period),
         "`tabulate`, 20 years, 2,601 polygons": (
             "tabulate",
@@ -75,8 +76,6 @@ def speed(people: int, folder: Path) -> None:
             *period,
         ),
         "`count-scan` of those": ("run", "count-scan", "districts", *where),
-        "`sample`, 5 years": ("sample", "register", "recent", *where, "--from", 2016),
-        "`scan` of that": ("run", "scan", "recent", "--matched", "--method", "average"),
     }
 
     def rows():

@@ -13,6 +13,7 @@ from qstat_db import limits
 from qstat_db.database.binaries import find_binaries
 from qstat_db.database.embedded import Cluster
 from scripts import reference_pages as reference
+from tests.conftest import QSTAT
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -28,9 +29,22 @@ def script_of(page):
     )
 
 
+@pytest.fixture(scope="session")
+def first_home(tmp_path_factory):
+    """An embedded database as its first command leaves it."""
+    home = tmp_path_factory.mktemp("first home")
+    subprocess.run([*QSTAT, "db", "upgrade"], env=os.environ | {"QSTAT_HOME": str(home), "QSTAT_DB": ""}, check=True)
+    Cluster(home).stop()
+    with (home / "postgres/data/postgresql.conf").open("a") as settings:
+        settings.write("fsync = off\nshared_preload_libraries = 'postgis-3, plpgsql'\n")
+    return home
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if script_of(page)], ids=lambda page: page.name)
-def test_a_page_can_be_followed_from_top_to_bottom(page, tmp_path):
+def test_a_page_can_be_followed_from_top_to_bottom(page, tmp_path, first_home):
+    if page.name != "README.md":  # which starts from nothing
+        subprocess.run(["cp", "-a", first_home, tmp_path / "home"], check=True)
     (tmp_path / ".venv").symlink_to(ROOT / ".venv")
     script = script_of(page).replace("scripts/", f"{shlex.quote(str(ROOT))}/scripts/")
     path = os.pathsep.join([str(Path(sys.executable).parent), str(find_binaries()), os.environ["PATH"]])

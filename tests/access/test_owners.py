@@ -21,8 +21,15 @@ where relnamespace::regnamespace::text like 'qstat%' and relkind in ('r', 'v')
 
 
 def rows_by_relation(account):
-    sizes = {row["name"]: len(account.sql(f"table {row['name']}")) for row in account.sql(READABLE)}
-    return {name: size for name, size in sizes.items() if size}
+    return {name: len(rows) for name, rows in contents(account).items()}
+
+
+def contents(account):
+    """The rows, as text, of every table and view that has any for this account."""
+    with psycopg.connect(account.url()) as connection:
+        names = [name for (name,) in connection.execute(READABLE)]
+        found = {name: connection.execute(f"select own::text from {name} as own").fetchall() for name in names}
+    return {name: rows for name, rows in found.items() if rows}
 
 
 def test_only_its_owner_or_an_administrator_changes_a_study(accounts):

@@ -13,7 +13,7 @@ import pytest
 import qstat_db
 from qstat_db.analyses.registry import ANALYSES, POWER
 from qstat_db.database.binaries import find_binaries
-from tests.access.test_owners import rows_by_relation
+from tests.access.test_owners import contents, rows_by_relation
 from tests.conftest import ACCOUNTS, as_account, new_database
 from tests.histories import all_results
 from tests.matrix.samples import NEIGHBOUR, PERSON, SAMPLES, SECRETS, options_for
@@ -116,7 +116,7 @@ def a_colleague_and_a_reader_see_nothing_of_a_private_study(cell, folder):
 
 def a_reader_and_the_public_get_no_id_home_or_day(cell, folder):
     reader, run_id = cell.a_reader, cell.run.run_id
-    seen = {name: str(reader.sql_text(f"table {name}")) for name in rows_by_relation(reader)}
+    seen = {name: str(rows) for name, rows in contents(reader).items()}
     assert "qstat.finding" in seen
     seen |= {path.name: path.read_text() for path in reader.export(run_id, output=folder / "for readers")}
     for login in ("a_reader", "an_analyst"):
@@ -132,7 +132,7 @@ def forget_leaves_no_trace_and_a_study_that_works(cell, folder):
     before = rows_of_others(cell)
     assert analyst.forget(PERSON).revisions == {"s": 1}
     assert rows_of_others(cell) <= before
-    seen = {name: str(owner.sql_text(f"table {name}")) for name in rows_by_relation(owner) if "qstat." in name}
+    seen = {name: str(rows) for name, rows in contents(owner).items() if "qstat." in name}
     seen |= {"the dump": dump_of(cell.url), "the report": own_part(analyst.report(cell.run, output=folder / "r.html"))}
     for view in cell.views:
         seen[f"the export of {view}"] = analyst.export(cell.run, output=folder / "one.csv", view=view)[0].read_text()

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal
 
 from qstat_db import limits
@@ -106,6 +106,7 @@ class Match:
     is_wide: bool = False
 
 
+@lru_cache(10_000)  # every line above a header is tried against every field
 def simplified(heading: str) -> str:
     """A heading without letter case, punctuation or a unit in brackets."""
     plain = unicodedata.normalize("NFKC", heading).casefold()
