@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.flawed_studies import Study, smallest
 from benchmarks.harness import table
 from benchmarks.null_studies import ALPHA
-from qstat_db.simulation.study import START
+from qstat_db.simulation.population import START
 
 
 def _q_fires(study: Study, **options: Any) -> bool:

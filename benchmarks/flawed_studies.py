@@ -24,6 +24,7 @@ STUDIES = 400
 SHAPE = {"people": 400, "years": 25, "moves": 2}
 _SCAN = {"max_share": 0.15, "every": "2y", "max_clusters": 1}
 _VESTA = {"k": 5, "induction": "1y,3y", "latency": "1y,5y"}
+_OF_COVARIATES = ("missing-covariates", "code-999")
 _RINGS = {"within": [2000, 5000, 15000]}
 
 
@@ -68,7 +69,8 @@ def _of_q(tables: Tables) -> dict[str, float]:
     p = {symbol: smallest(tables, name) for symbol, name in tests.items()}
     (counts,) = tables["q_set"]
     p |= {"Q_f": smallest(tables, "q_global", "qf_p_adjusted"), "set D": counts["p_value"][-1]}
-    return p | {"verdict": min(1, 3 * min(p["Q"], p["Q_i"], p["Q_fi"]))}
+    their_number = counts["p_value"][counts["family"] == "subjects"].min()
+    return p | {"verdict": min(1, 3 * min(p["Q"], p["Q_i"], their_number, p["Q_fi"]))}
 
 
 def _of_interaction(tables: Tables) -> dict[str, float]:
@@ -79,8 +81,12 @@ def _of_interaction(tables: Tables) -> dict[str, float]:
 P_VALUES: dict[str, Callable[[Tables], dict[str, float]]] = {
     "q": _of_q,
     "scan": lambda tables: {"verdict": smallest(tables, "cluster")},
-    "proximity": lambda tables: {"verdict": smallest(tables, "proximity", "trend_p_adjusted")},
-    "vesta": lambda tables: {"verdict": smallest(tables, "vesta_global")},
+    "proximity": lambda tables: {"verdict": smallest(tables, "proximity_excess")},
+    "vesta": lambda tables: {
+        "verdict": smallest(tables, "vesta_global"),
+        "local": smallest(tables, "vesta_subject"),
+        "Janus": smallest(tables, "janus"),
+    },
     "interaction": _of_interaction,
 }
 
@@ -99,9 +105,21 @@ DEFAULT_TESTS: dict[str, Column] = {
     "`interaction`": ("interaction", {}, "verdict"),
     "Knox": ("interaction", {}, "knox"),
 }
+_ONE_CELL = {"k": 5, "induction": "3y", "latency": "1y"}
+TODAYS_DEFAULTS: dict[str, Column] = {
+    "`q`": ("q", {}, "verdict"),
+    "`scan`": ("scan", {"every": "2y", "max_clusters": 1}, "verdict"),
+    "average": ("scan", {"every": "2y", "max_clusters": 1, "method": "average"}, "verdict"),
+    "`proximity`": DEFAULT_TESTS["`proximity`"],
+    **{
+        heading: ("vesta", _ONE_CELL, test)
+        for heading, test in (("`vesta`", "verdict"), ("local Vesta", "local"), ("Janus", "Janus"))
+    },
+    "`interaction`": DEFAULT_TESTS["`interaction`"],
+}
 _SMOKING = {"adjust_for": "smoker", "missing_covariates": "drop"}
 ADJUSTED_TESTS: dict[str, Column] = {
-    "Q, weights": ("q", {"weights": True}, "Q"),
+    "`q`": ("q", _SMOKING, "verdict"),
     **{symbol: ("q", _SMOKING, symbol) for symbol in ("Q", "Q_t", "Q_i")},
     "`scan`": ("scan", _SCAN | _SMOKING, "verdict"),
     "average": ("scan", _SCAN | _SMOKING | {"method": "average"}, "verdict"),
@@ -123,21 +141,22 @@ def outcomes(columns: dict[str, Column], design: dict[str, Any], seed: int) -> d
     return found
 
 
-def rates(studies: Iterable[dict[str, tuple[bool, bool]]]) -> dict[str, tuple[float, float]]:
+def rates(studies: Iterable[dict[str, tuple[bool, bool]]]) -> dict[str, tuple[float, ...]]:
+    """The shares that fired, that had a serious caution, and that fired without one."""
     listed = defaultdict(list)
     for found in studies:
         for heading, pair in found.items():
-            listed[heading].append(pair)
+            listed[heading].append((*pair, pair[0] and not pair[1]))
     return {heading: tuple(np.mean(pairs, axis=0)) for heading, pairs in listed.items()}
 
 
 def report(rows: dict[str, tuple[dict[str, Column], dict[str, Any]]], studies: int = STUDIES) -> None:
-    """Each cell is the % that fired, and in brackets the % with a serious caution if that is 5 or more."""
+    """Each cell is the % that fired. If that is over 5, in brackets is the % that did so without a serious caution."""
 
     def cells(number: int, columns: dict[str, Column], design: dict[str, Any]) -> Iterable[str]:
         seeds = range(10_000 * number, 10_000 * number + studies)
-        for fired, cautioned in rates(pool.map(partial(outcomes, columns, design), seeds, chunksize=10)).values():
-            yield f"{100 * fired:.1f}" + (f" ({100 * cautioned:.0f})" if cautioned >= 0.05 or not design else "")
+        for fired, _, unwarned in rates(pool.map(partial(outcomes, columns, design), seeds, chunksize=10)).values():
+            yield f"{100 * fired:.1f}" + (f" ({100 * unwarned:.1f})" if fired > max(0.05, unwarned) else "")
 
     with ProcessPoolExecutor() as pool:
         header = [f"% of {studies} studies", *next(iter(rows.values()))[0]]
@@ -148,20 +167,31 @@ def _with(columns: dict[str, Column], analyses: tuple[str, ...], **options: Any)
     return {name: (a, own | options if a in analyses else own, test) for name, (a, own, test) in columns.items()}
 
 
+def defaults(studies: int = STUDIES // 2) -> None:
+    rows = {"none": (TODAYS_DEFAULTS, {})}
+    rows |= {name: (TODAYS_DEFAULTS, {"flaw": name}) for name in FLAW_NAMES if name not in _OF_COVARIATES}
+    report(rows, studies)
+
+
 def flaws(studies: int = STUDIES) -> None:
-    rows = {"none": (DEFAULT_TESTS, {})}
-    rows |= {name: (DEFAULT_TESTS, {"flaw": name}) for name in FLAW_NAMES if name != "missing-covariates"}
-    unnamed = _with(DEFAULT_TESTS, ("q", "scan", "proximity"), household="none")
+    """The single statistics, and the options that the first table lacks."""
+    shown = ("Q", "Q_t", "Q_i", "Q_f", "set D", "Q, exposure", "Q_t, exposure", "span", "ages", "Knox")
+    columns = _with({name: DEFAULT_TESTS[name] for name in shown}, ("q", "vesta", "interaction"), ties="id")
+    rows = {"none": (columns, {})}
+    rows |= {name: (columns, {"flaw": name}) for name in FLAW_NAMES[: FLAW_NAMES.index("missing-covariates")]}
+    unnamed = _with(columns, ("q", "scan"), household="none")
     rows["households, without their column"] = (unnamed, {"flaw": "households"})
-    in_blocks = _with(DEFAULT_TESTS, ("interaction",), permute_within="6m")
+    in_blocks = _with(columns, ("interaction",), permute_within="6m")
     rows["growing-suburb, `--permute-within 6m`"] = (in_blocks, {"flaw": "growing-suburb"})
     report(rows, studies)
 
 
-def confounded(studies: int = STUDIES) -> None:
+def confounded(studies: int = STUDIES // 2) -> None:
     names = ("missing-covariates", "controls-start-later", "controls-end-early", "cases-end-at-diagnosis")
     rows = {"none": (ADJUSTED_TESTS, {"confounding": 9})}
     rows |= {name: (ADJUSTED_TESTS, {"confounding": 9, "flaw": name}) for name in names}
+    coded = _with(ADJUSTED_TESTS, ("q", "scan", "proximity"), adjust_for="pack_years")
+    rows["code-999"] = (coded, {"confounding": 9, "flaw": "code-999"})
     matched = _with(ADJUSTED_TESTS, ("q", "scan", "proximity"), matched=True)
     for name, flaw in {"matched pairs": (), "matched pairs, controls-end-early": "controls-end-early"}.items():
         rows[name] = (matched, {"confounding": 9, "matched": 1, "flaw": flaw})
@@ -169,5 +199,5 @@ def confounded(studies: int = STUDIES) -> None:
 
 
 if __name__ == "__main__":
-    for section in sys.argv[1:] or ("flaws", "confounded"):
-        {"flaws": flaws, "confounded": confounded}[section]()
+    for section in sys.argv[1:] or ("defaults", "flaws", "confounded"):
+        {"defaults": defaults, "flaws": flaws, "confounded": confounded}[section]()

@@ -18,6 +18,7 @@ from qstat_db.analyses.proximity.statistics.rings import Nearness
 from qstat_db.database.neighbours import Scope
 from qstat_db.limits import FIRST_DATE
 from qstat_db.runtime.progress import silent
+from qstat_db.statistics.flaws import same
 from qstat_db.statistics.kernel import kernel
 from qstat_db.statistics.spells import Periods, Slices, Spells
 from qstat_db.studies.kinds.histories.summary import HistoriesSummary
@@ -44,6 +45,9 @@ class Details(Subjects):
 
     def has(self, column: str) -> bool:
         return column in self.columns
+
+    def persons(self) -> np.ndarray:
+        return self.numbers
 
     def covariate_names(self) -> list[str]:
         return [name for name in self.columns if name not in _FIELDS]
@@ -97,6 +101,18 @@ class InMemory(Histories):
         counts = (present.sum(axis=1), present[:, self.subjects.is_case[self.homes.owner]].sum(axis=1))
         return Slices(*(column[counts[0] > 0].astype(np.int32) for column in (days[:-1], days[1:], *counts)))
 
+    def begun_after_diagnosis(self) -> np.ndarray:
+        homes = self.homes
+        return self.subjects.is_case[homes.owner] & (homes.first > self._diagnosed[homes.owner])
+
+    def again(self, context: Context, parameters: Any) -> "InMemory":
+        if not parameters.until_diagnosis:
+            return replace(self, context=context)
+        homes = self.homes
+        end = np.minimum(homes.end, self._diagnosed[homes.owner] + 1)
+        columns = (homes.owner, homes.stored, homes.first, end, *homes.position.T)
+        return replace(self, context=context, homes=located(*(own[homes.first < end] for own in columns)), known={})
+
     def emissions(self) -> np.ndarray:
         return np.ones(len(self.sites.owner))
 
@@ -143,17 +159,20 @@ def _spells(owners: Located, homes: Located, k: int) -> Spells:
     ours, theirs = (np.searchsorted(days, np.column_stack([stays.first, stays.end])) for stays in (owners, homes))
     me = owners.owner if owners is homes else np.full_like(owners.owner, -1)
     in_steps = (np.round(100 * stays.position) for stays in (owners, homes))
-    stay, neighbour, first, end = _nearest(ours, theirs, *in_steps, me, homes.owner, k).T
+    point = same(*homes.position.T)
+    is_crowded = np.bincount(point)[point] > k + 1
+    stay, neighbour, first, end = _nearest(ours, theirs, *in_steps, me, homes.owner, is_crowded, k).T
     return Spells(days[first], days[end], owners.owner[stay], owners.place[stay], homes.owner[neighbour])
 
 
 @kernel
-def _nearest(ours, theirs, here, there, me, owner, k):
+def _nearest(ours, theirs, here, there, me, owner, is_crowded, k):
     """Each stay takes the others nearest first, for the days on which it still has fewer than k."""
     found = [(0, 0, 0, 0) for _ in range(0)]
     for stay in range(len(ours)):
         opens, closes = ours[stay]
         others = np.flatnonzero((theirs[:, 0] < closes) & (opens < theirs[:, 1]) & (owner != me[stay]))
+        others = others[np.argsort(1 * (is_crowded[others] & (owner[others] < me[stay])), kind="mergesort")]
         squares = (there[others, 0] - here[stay, 0]) ** 2 + (there[others, 1] - here[stay, 1]) ** 2
         wanting, places_left = np.full(closes - opens + 1, k), k * (closes - opens)
         for other in others[np.argsort(squares, kind="mergesort")]:

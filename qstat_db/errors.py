@@ -14,6 +14,10 @@ class ParameterError(QstatError, ValueError):
     """A parameter that is unknown, malformed or beyond its limit: exit 2."""
 
 
+class Cancelled(QstatError):
+    """The run was cancelled from elsewhere."""
+
+
 @dataclass(frozen=True)
 class Problem:
     """One fault in the input. Rows count from 1, as an editor or a spreadsheet shows them."""

@@ -77,11 +77,14 @@ class LoadKeywords(StudyKeywords, total=False):
     diagnoses: object
     """A register's diagnoses: the person's id, diagnosis_date, and codes such as icd10."""
     date_order: str | None
-    """How to read 01/02/2003. One of 'dmy', 'mdy', 'ymd'."""
+    """How to read 01/02/2003; or decimal, for years such as 2014.5. One of 'dmy', 'mdy', 'ymd', 'decimal'."""
     first_year: int | None
     """The earliest year that a two-digit year may mean."""
     day_zero: date | int | str | None
     """Dates are counts of days since this one (Excel: 1899-12-30). A date, or as in '1985-06-30'."""
+    time_zone: str | None
+    """The zone in which a moment becomes a date. By default a file's own, and a timestamptz's that of the
+    connection."""
     encoding: str | None
     """Code page of files that are not Unicode, such as cp1250."""
     decimal: str | None
@@ -120,13 +123,14 @@ class AttachKeywords(StudyKeywords, total=False):
     diagnoses: str | None
     """A table or view of the register's diagnoses."""
     date_order: str | None
-    """How to read 01/02/2003. One of 'dmy', 'mdy', 'ymd'."""
+    """How to read 01/02/2003; or decimal, for years such as 2014.5. One of 'dmy', 'mdy', 'ymd', 'decimal'."""
     first_year: int | None
     """The earliest year that a two-digit year may mean."""
     day_zero: date | int | str | None
     """Dates are counts of days since this one (Excel: 1899-12-30). A date, or as in '1985-06-30'."""
     time_zone: str | None
-    """The zone in which a timestamptz becomes a date; by default the connection's, as it is now."""
+    """The zone in which a moment becomes a date. By default a file's own, and a timestamptz's that of the
+    connection."""
 
 
 class SampleKeywords(TypedDict, total=False):
@@ -206,6 +210,9 @@ class RunKeywords(TypedDict, total=False):
     exposure_duration: int | str | None
     """q, scan, proximity: One exposure duration for everyone. Implies `exposure`. In days, or as in '6w', '3m' or
     '5y'."""
+    until_diagnosis: bool | None
+    """q, scan, proximity: End each history at its diagnosis, or a control's at their case's. Illness makes people
+    move."""
     time_axis: str | None
     """q, scan, proximity: What it means to be there at the same time. One of 'calendar', 'age', 'before-diagnosis'.
     Default: 'calendar'."""
@@ -225,6 +232,9 @@ class RunKeywords(TypedDict, total=False):
     missing_covariates: str | None
     """q, scan, proximity: drop: people who lack a covariate keep their labels, and test nothing. One of 'refuse',
     'drop'. Default: 'refuse'."""
+    missing_value: str | int | Iterable[str | int] | Mapping[str, str] | None
+    """q, scan, proximity: COLUMN=CODE, such as bmi=999: a code that means unknown. Implies `missing_covariates`
+    drop."""
     household: str | None
     """q, scan, proximity: The column that names each person's household, or none; by default `household`, if there
     is one. count-scan: Count a household once within the longest window. Name its column; or point, or none. By
@@ -238,6 +248,10 @@ class RunKeywords(TypedDict, total=False):
     coverage: str | None
     """q, vesta: adjust allows for records of unequal length; ignore gives the published test. One of 'adjust',
     'ignore'. Default: 'adjust'."""
+    ties: str | None
+    """q, vesta, interaction: On a crowded point, ring makes everyone a neighbour equally often; id gives all the
+    same few. One of 'ring', 'id'. Default: 'ring'. count-scan: How places at equal distance enter a window:
+    together, or singly as in SaTScan and, by default, bernoulli. One of 'together', 'singly'."""
     cluster_subject_p: float | None
     """q: Sloan's rule: the largest p of Q_i. Default: 0.001."""
     cluster_local_p: float | None
@@ -274,6 +288,8 @@ class RunKeywords(TypedDict, total=False):
     permute_within: int | str | None
     """interaction: Permute dates only within blocks so long, against a shifting population. In days, or as in '6w',
     '3m' or '5y'."""
+    by_precision: bool | None
+    """interaction: Permute dates that stand for a whole year or month, such as 1 January, only among their like."""
     method: str | None
     """scan: Test the largest likelihood ratio, or the average, which finds more. One of 'maximum', 'average'.
     Default: 'maximum'."""
@@ -291,11 +307,12 @@ class RunKeywords(TypedDict, total=False):
     every: int | str | None
     """scan: The step between the dates that are scanned. In days, or as in '6w', '3m' or '5y'. Default: 365."""
     span: int | str | Iterable[int | str] | None
-    """scan: A window takes in all who lived in it within so long a time; repeat for several. In days, or as in
-    '6w', '3m' or '5y'. Default: [1]."""
+    """scan: A window takes in all who lived in it within so long a time. Unequal records then raise false alarms.
+    In days, or as in '6w', '3m' or '5y'. Default: [1]."""
     max_share: float | None
-    """scan: The largest window, as a share of those present. Default: 0.05. count-scan: The largest window, as a
-    share of `size_by`. Default: 0.5. model-scan: A window's share of `size_by` stays below this. Default: 0.15."""
+    """scan: The largest window, as a share of those present. By default 0.05, or in a small study that of 50
+    people. count-scan: The largest window, as a share of `size_by`. Default: 0.5. model-scan: A window's share of
+    `size_by` stays below this. Default: 0.15."""
     min_size: int | None
     """scan: The smallest window, in people. Default: 2. model-scan: List only clusters of so many areas or more.
     Smaller windows are still tested. Default: 1."""
@@ -307,6 +324,9 @@ class RunKeywords(TypedDict, total=False):
     on the sphere."""
     years: float | Iterable[float] | str | None
     """proximity: Where to cut the years lived within the outermost ring. Default: [5.0, 10.0]."""
+    decide_by: str | None
+    """proximity: trend lets the rings' trends decide, which raises false alarms on records of unequal length. One
+    of 'excess', 'trend'. Default: 'excess'."""
     spatial: bool | None
     """count-scan, model-scan: Purely spatial: every window takes in the whole period."""
     max_radius: float | None
@@ -352,9 +372,6 @@ class RunKeywords(TypedDict, total=False):
     """count-scan: Report only windows up to this share. Their p allows for all."""
     report_radius: float | None
     """count-scan: The same for a radius."""
-    ties: str | None
-    """count-scan: How places at equal distance enter a window: together, or singly as in SaTScan and, by default,
-    bernoulli. One of 'together', 'singly'."""
     ignore_network: bool | None
     """count-scan: Measure in straight lines, though the study has a network."""
     formula: str | None
@@ -496,11 +513,14 @@ class SimulateKeywords(TypedDict, total=False):
 
 class SatscanKeywords(TypedDict, total=False):
     date_order: str | None
-    """How to read 01/02/2003. One of 'dmy', 'mdy', 'ymd'."""
+    """How to read 01/02/2003; or decimal, for years such as 2014.5. One of 'dmy', 'mdy', 'ymd', 'decimal'."""
     first_year: int | None
     """The earliest year that a two-digit year may mean."""
     day_zero: date | int | str | None
     """Dates are counts of days since this one (Excel: 1899-12-30). A date, or as in '1985-06-30'."""
+    time_zone: str | None
+    """The zone in which a moment becomes a date. By default a file's own, and a timestamptz's that of the
+    connection."""
     encoding: str | None
     """Code page of files that are not Unicode, such as cp1250."""
     decimal: str | None

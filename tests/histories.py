@@ -5,6 +5,7 @@ import hashlib
 import math
 import tempfile
 import time
+from collections import Counter
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from itertools import pairwise
@@ -17,6 +18,10 @@ DAY_ZERO = date(2000, 1, 1)
 
 def on(day):
     return DAY_ZERO + timedelta(day)
+
+
+def lot(person):
+    return hashlib.sha256(person.encode()).digest()
 
 
 def days_of(row):
@@ -87,9 +92,21 @@ class Study:
         )
         return 2 * 6371008.7714 * math.asin(math.sqrt(min(haversine, 1)))
 
-    def nearest(self, point, present, k, me=None):
-        others = [person for person in present if person != me]
-        return sorted(others, key=lambda j: (self.distance(point, present[j]), hashlib.sha256(j.encode()).digest()))[:k]
+    def nearest(self, point, present, k, me=None, crowds=None):
+        """On a point that more than k + 1 of the addresses share, those who come before me in the lottery come last."""
+        crowds = self.crowds(k) if crowds is None else crowds
+
+        def rank(other):
+            comes_round = me is not None and tuple(present[other]) in crowds and lot(other) < lot(me)
+            return self.distance(point, present[other]), comes_round, lot(other)
+
+        return sorted((person for person in present if person != me), key=rank)[:k]
+
+    def crowds(self, k, among=None, axis="calendar"):
+        stays = [home for home in self.homes if among is None or home[0] in among]
+        if axis == "before-diagnosis":
+            stays = [home for home in stays if home[1] <= self.people[home[0]]["diagnosis_date"]]
+        return {point for point, size in Counter(tuple(home[3:]) for home in stays).items() if size > k + 1}
 
     def axis_day(self, person, day, axis):
         if axis == "age":
@@ -115,15 +132,16 @@ class Study:
         """For people and for foci: {(owner, day): the neighbours who count if they are cases}."""
         traces = {person: self.trace(person, axis) for person in self.people} if exposure else {}
         people, foci = {}, {}
+        crowds = self.crowds(k, axis=axis)
         for day, present in self.residents(axis).items():
             active = {person for person in present if not exposure or day in traces[person]}
             for person, point in present.items():
                 people[person, day] = (
-                    active & set(self.nearest(point, present, k, person)) if person in active else set()
+                    active & set(self.nearest(point, present, k, person, crowds)) if person in active else set()
                 )
             for focus, first, end, *point in self.sites:
                 if first <= day < end and axis == "calendar":
-                    foci[focus, day] = active & set(self.nearest(point, present, k))
+                    foci[focus, day] = active & set(self.nearest(point, present, k, None, crowds))
         return people, foci
 
 

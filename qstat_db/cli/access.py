@@ -61,6 +61,8 @@ def forget(ids: tuple[str, ...], study: str | None, as_json: bool) -> None:
         for name in done.comes_back
         if name not in done.barred
     ]
+    if set(done.revisions) - set(done.comes_back):
+        warnings.append("Loading the same files again would bring them back. Remove them from those too.")
     if done.barred:
         warnings.append(
             "The register still holds them, or cannot be read. Delete them from its people, addresses and diagnoses. "

@@ -44,13 +44,15 @@ class Scope:
     from_date: date | None = None
     to_date: date | None = None
     diagnosed_within: int | None = None  # days; earlier cases are left out. Stored neighbours do not follow this.
+    until_diagnosis: bool = False
+    ties: str = "ring"  # how neighbours are chosen on a crowded point
 
     # The arguments of qstat_data.stays, for a query that takes `vars(scope)` as its parameters.
-    ARGUMENTS = "%(revision_id)s, %(axis)s, %(cases_only)s, daterange(%(from_date)s, %(to_date)s)"
+    ARGUMENTS = "%(revision_id)s, %(axis)s, %(cases_only)s, daterange(%(from_date)s, %(to_date)s), %(until_diagnosis)s"
     LEFT_OUT = "select * from qstat_data.earlier_cases(%(revision_id)s, %(diagnosed_within)s, %(to_date)s)"
 
 
-_CLAIM = f"select * from qstat_data.claim_neighbours({Scope.ARGUMENTS}, %(k)s)"
+_CLAIM = f"select * from qstat_data.claim_neighbours({Scope.ARGUMENTS}, %(k)s, %(ties)s)"
 _HORIZON = """
 select horizon, qstat_data.day_no(closes)
 from qstat_data.visible_neighbour_set join qstat_data.visible_revision using (revision_id) where set_id = %s
@@ -90,7 +92,7 @@ class StoredSet:
 def stored_set(
     server: Server, connection: Connection, scope: Scope, k: int, jobs: int, progress: Progress
 ) -> StoredSet:
-    """The spells for this scope and k. They are built unless they, or those of the same places, are there already."""
+    """The spells for this scope and k. Unless they are there, they are built, from an earlier set if any will do."""
     key = vars(scope) | {"k": k}
     with locks.holding(connection, locks.Lock.NEIGHBOURS, repr(key)):
         set_id, ready = one(connection, _CLAIM, key)

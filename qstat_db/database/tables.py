@@ -131,9 +131,10 @@ view("area", _area)
 revision_rows("place_class", columns(INT, home="area_no"), columns(FLAG, statistic="is_district may_be_home"))
 _neighbours = table(
     "neighbour_set",
-    columns(INT, key="set_id revision_id k", date="horizon"),
-    columns(TEXT, setting="axis", name="built_by", text="digest"),
-    columns(FLAG, setting="cases_only ready exact_ties"),
+    columns(INT, key="set_id revision_id k base_id", date="horizon"),
+    columns(TEXT, setting="axis ties", name="built_by", text="digest"),
+    columns(FLAG, setting="cases_only ready exact_ties until_diagnosis has_reach"),
+    columns(FLOAT, setting="steps"),
     columns(DATES, setting="period"),
     columns(MOMENT, setting="used_at"),
 )
@@ -142,6 +143,7 @@ table(
     columns(INT, key="set_id owner_no place_no"),
     columns(FLAG, key="is_focus"),
     columns(sa.ARRAY(sa.BigInteger), date="spells"),
+    columns(FLOAT, place="reach"),
 )
 view("neighbour_spell", _neighbours, setting="time_axis within", id="neighbour_id")
 
@@ -207,13 +209,14 @@ _cluster = results(
     columns(INT, date="peak_day likely_first_day likely_end_day", setting="span_days"),
     columns(FLOAT, statistic="odds_ratio odds_ratio_low odds_ratio_high gumbel_p_value"),
     columns(FLOAT, statistic="relative_risk relative_risk_low relative_risk_high"),
+    columns(FLOAT, statistic="shrunk_odds_ratio shrunk_odds_ratio_low shrunk_odds_ratio_high"),
     columns(FLOAT, count="observed", statistic="expected statistic risk", place="radius centre_x centre_y"),
     columns(TEXT, setting="axis"),
     columns(SHAPE, place="geom"),
     p_values(),
     eraser="qstat_data.erase_days_of_clusters",
 )
-view("cluster", _cluster, date="peak_date likely_period likely_days")
+view("cluster", _cluster, date="peak_date likely_period likely_days", statistic="significant")
 view(
     "cluster_place",
     _cluster,
@@ -222,7 +225,7 @@ view(
     name="nearest_focus",
     id="areas",
 )
-view("cluster_summary", _cluster, period="period days likely_period likely_days")
+view("cluster_summary", _cluster, period="period days likely_period likely_days", statistic="significant")
 _member = results(
     "cluster_member",
     columns(INT, key="cluster_no", home="place_no"),

@@ -18,11 +18,22 @@ class Ambiguous(Exception):
 
 @dataclass(frozen=True)
 class DateOptions(Options):
-    date_order: str | None = option(None, "choice", "How to read 01/02/2003.", choices=("dmy", "mdy", "ymd"))
+    date_order: str | None = option(
+        None,
+        "choice",
+        "How to read 01/02/2003; or decimal, for years such as 2014.5.",
+        choices=("dmy", "mdy", "ymd", "decimal"),
+    )
     first_year: int | None = option(
         None, "integer", "The earliest year that a two-digit year may mean.", minimum=1800, maximum=2100
     )
     day_zero: date | None = option(None, "date", "Dates are counts of days since this one (Excel: 1899-12-30).")
+    time_zone: str | None = option(
+        None,
+        "name",
+        "The zone in which a moment becomes a date. By default a file's own, and a timestamptz's that of the "
+        "connection.",
+    )
 
 
 @dataclass(frozen=True)

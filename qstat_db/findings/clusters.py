@@ -79,9 +79,9 @@ def details(findings: AnyFindings, tried: str) -> list[str]:
 def facts(findings: AnyFindings, cluster: Finding) -> dict[str, str]:
     """When and how much, by heading."""
     told = {"When": _peak(findings, cluster), "Cases": _counts(cluster)}
-    for likely in findings.of("likely period", cluster_no=cluster.cluster_no):
-        told["When"] += f"; its date most likely lies {findings.when(likely)}"
-    if cluster.effect is not None:
+    if period := _period(findings, cluster):
+        told["When"] = f"{period[0].lower()}{period[1:]}; its peak is {told['When']}"
+    if cluster.effect is not None and (cluster.significant or not cluster.decides):
         told[effect_name(findings)] = ratio_text(cluster.effect, cluster.effect_low, cluster.effect_high)
     told["By chance?"] = cluster.p if cluster.decides else "not tested"
     return {heading: text for heading, text in told.items() if text}
@@ -101,16 +101,24 @@ def _counts(cluster: Finding) -> str:
 
 
 def _told(findings: AnyFindings, cluster: Finding) -> str:
-    counts = _counts(cluster)
-    effect = ""
+    """A window that is within chance gets no effect, since the strongest of many always has a large one."""
+    told = f"{', '.join(filter(None, [_counts(cluster), _peak(findings, cluster)]))} ({cluster.p})."
+    if not cluster.significant:
+        return told
     if cluster.effect is not None:
-        effect = f" {effect_name(findings)} {ratio_text(cluster.effect, cluster.effect_low, cluster.effect_high)}."
-    told = f"{', '.join(filter(None, [counts, _peak(findings, cluster)]))} ({cluster.p}).{effect}"
-    if cluster.significant and _peak(findings, cluster) != findings.when(cluster):
-        if likely := findings.of("likely period", cluster_no=cluster.cluster_no):
-            return f"{told} Its date most likely lies {findings.when(likely[0])} (95%)."
-        return f"{told} The circle is raised {findings.when(cluster)}, if only because the same people stay."
+        told += f" {effect_name(findings)} {ratio_text(cluster.effect, cluster.effect_low, cluster.effect_high)}."
+    if period := _period(findings, cluster):
+        return f"{period}. At its peak: {told}"
     return told
+
+
+def _period(findings: AnyFindings, cluster: Finding) -> str:
+    """Of a cluster whose counts are of one moment. That is the least certain thing about it."""
+    if _peak(findings, cluster) == findings.when(cluster):
+        return ""
+    if likely := findings.of("likely period", cluster_no=cluster.cluster_no):
+        return f"Its date most likely lies {findings.when(likely[0])} (95%)"
+    return f"The circle is raised {findings.when(cluster)}, if only because the same people stay"
 
 
 def _peak(findings: AnyFindings, cluster: Finding) -> str:

@@ -71,7 +71,13 @@ class RunReader(Generic[P]):
         axis = "event" if self.unit == "events" else self.axis
         cases_only = self.unit != "everyone"
         return Scope(
-            self.revision.revision_id, axis, cases_only, parameters.from_, parameters.to, parameters.recent_days
+            self.revision.revision_id,
+            axis,
+            cases_only,
+            parameters.from_,
+            parameters.to,
+            parameters.recent_days,
+            parameters.ends_at_diagnosis,
         )
 
     @cached_property

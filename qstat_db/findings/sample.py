@@ -1,6 +1,7 @@
 """Whom a run counted, and under which null hypothesis."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 from qstat_db.database.neighbours import Scope
@@ -16,6 +17,14 @@ select count(*) as people, count(*) filter (where is_case) as cases from qstat_d
 where revision_id = %(revision_id)s
     and subject_no in (select owner_no from qstat_data.stays({Scope.ARGUMENTS}) where not is_focus)
     and subject_no not in ({Scope.LEFT_OUT})
+"""
+_IN_TRACES = f"""
+with trace as materialized (select * from qstat_data.traces(%(revision_id)s, %(axis)s, %(latency)s, %(duration)s))
+select count(*) from qstat_data.visible_subject
+where revision_id = %(revision_id)s and is_case and subject_no not in ({Scope.LEFT_OUT}) and subject_no in (
+    select owner_no from qstat_data.stays({Scope.ARGUMENTS}) as stay join trace on trace.subject_no = owner_no
+    where not is_focus and greatest(stay.first_day, trace.first_day) < least(stay.end_day, trace.end_day)
+)
 """
 _COUNTED = """
 select coalesce(sum(cases), 0)::bigint from qstat_data.place_counts(%(revision_id)s)
@@ -34,9 +43,27 @@ def derive(reader: AnyReader, *, all_periods: bool) -> Finding:
         return replace(whole, cases=one(reader.connection, _COUNTED, vars(scope))[0], tests=None)
     summary = reader.revision.people_summary
     people, cases = summary.people, summary.cases
-    if scope.axis != "calendar" or scope.from_date or scope.to_date or scope.diagnosed_within:
+    if scope.axis != "calendar" or scope.from_date or scope.to_date or scope.diagnosed_within or scope.until_diagnosis:
         people, cases = one(reader.connection, _PRESENT, vars(scope))
     return Finding("population", detail=reader.unit, cases=cases, people=None if scope.cases_only else people)
+
+
+def of_its_origin(reader: AnyReader) -> Iterator[Finding]:
+    """How the study was made of a register, if it was. `k` is its lag in days."""
+    if origin := reader.revision.summary.origin:
+        yield Finding("origin", detail=origin.sentence, k=origin.lag or None)
+        yield from (Finding("chosen", detail=entry) for entry in origin.where)
+
+
+def picks(findings: AnyFindings) -> list[str]:
+    """The entries of --where: those with which the study was made, and the run's own."""
+    return list(dict.fromkeys([*(str(found.detail) for found in findings.of("chosen")), *findings.parameters.picks]))
+
+
+def counted_in_traces(reader: AnyReader, parameters: CaseControlParameters) -> int:
+    """The cases who have an address within their exposure trace."""
+    values = vars(reader.scope) | {"latency": parameters.latency, "duration": parameters.exposure_duration}
+    return int(one(reader.connection, _IN_TRACES, values)[0])
 
 
 def sentences(findings: AnyFindings) -> list[str]:
@@ -52,11 +79,12 @@ def sentences(findings: AnyFindings) -> list[str]:
             who += f" and {count(sample.tests, 'period')}"
         if sample.controls is not None:
             who += f" and {audience.count(sample.controls, 'control')}"
-        if parameters.picks:
-            who += f", with {' and '.join(parameters.picks)}"
+        if chosen := picks(findings):
+            who += f", with {' and '.join(chosen)}"
         if parameters.recent_days:
             who += f"; only cases of the last {duration(parameters.recent_days)} count"
         lines.append(f"{who}, counted during their exposure traces." if design and design.exposure else f"{who}.")
+        lines += [str(found.detail) for found in findings.of("origin")]
         if design and sample.controls is not None:
             risk = "risk as the weights give it" if design.weights else "equal risk"
             if design.adjust_for:

@@ -39,6 +39,8 @@ def case_control_design(reader: RunReader[CaseControlParameters]) -> str:
     if parameters.exposure:
         latency = "their own latency" if parameters.latency is None else duration(parameters.latency)
         sentences.append(f"People counted only during their exposure traces, which end {latency} before diagnosis.")
+    if parameters.until_diagnosis:
+        sentences.append("Histories ended with the day of diagnosis, or for a control with that of their case.")
     if reader.axis != "calendar":
         sentences.append(f"Time was measured as {AXES[reader.axis].lower()}.")
     return " ".join(sentences)

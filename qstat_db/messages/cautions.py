@@ -69,6 +69,7 @@ class Caution:
         hides_totals = audience.is_small(*counts, *totals, *(total - part for total in totals for part in counts))
         text = ""
         for literal, name, kind, form in self._slots():
+            text += " of" * (text.endswith("some") and literal.startswith(" the "))
             value = self.fields.get(name, "")
             text += literal
             if kind == "count":

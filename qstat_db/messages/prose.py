@@ -70,6 +70,8 @@ def ratio_text(ratio: float | None, low: float | None, high: float | None) -> st
         return "not estimable"
     if low is None or high is None:
         return "unbounded" if math.isinf(ratio) else f"{ratio:.3g}"
+    if not ratio:
+        return f"0 (at most {high:.3g}, with 95% confidence)"
     if math.isinf(high):
         return f"{'unbounded' if math.isinf(ratio) else f'{ratio:.3g}'} (at least {low:.3g}, with 95% confidence)"
     return f"{ratio:.3g} (95% interval {low:.3g} to {high:.3g})"

@@ -12,6 +12,8 @@ from qstat_db.options.declare import Options, Today, jobs_option, option
 
 LARGEST_SEED = 2**63 - 1
 
+_AS_IN_EARLIER_RELEASES = {"coverage": "ignore", "ties": "id", "decide_by": "trend"}
+
 
 @dataclass(frozen=True)
 class RunParameters(Options):
@@ -50,8 +52,8 @@ class RunParameters(Options):
 
     @classmethod
     def of_stored_run(cls, stored: Mapping[str, Any]) -> Self:
-        """A run that is done. Release 0.1 had no --coverage, and ignored it."""
-        earlier = {"coverage": "ignore"} if "coverage" in cls.declared() else {}
+        """A run that is done. One of an earlier release lacks the options that came later."""
+        earlier = {name: value for name, value in _AS_IN_EARLIER_RELEASES.items() if name in cls.declared()}
         points = [name for name, (spec, _) in cls.declared().items() if spec.is_point]
         hidden = {name: [0, 0] for name in points if stored.get(name) == ["(hidden)"]}  # from readers
         return cls.parse(earlier | dict(stored) | hidden)
@@ -97,6 +99,10 @@ class RunParameters(Options):
         return "person"
 
     @property
+    def ends_at_diagnosis(self) -> bool:
+        return False
+
+    @property
     def gives_odds(self) -> bool:
         """Whether an analysis of areas estimates odds ratios, and not relative risks."""
         return False
@@ -124,6 +130,9 @@ class CaseControlParameters(RunParameters):
     exposure_duration: int | None = option(
         None, "duration", "One exposure duration for everyone. Implies --exposure.", minimum=1
     )
+    until_diagnosis: bool = option(
+        False, "flag", "End each history at its diagnosis, or a control's at their case's. Illness makes people move."
+    )
     time_axis: str = option(
         "calendar",
         "choice",
@@ -150,6 +159,9 @@ class CaseControlParameters(RunParameters):
         "drop: people who lack a covariate keep their labels, and test nothing.",
         choices=("refuse", "drop"),
     )
+    missing_value: tuple[str, ...] = option(
+        (), "text", "COLUMN=CODE, such as bmi=999: a code that means unknown. Implies --missing-covariates drop."
+    )
     household: str | None = option(
         None,
         "text",
@@ -161,6 +173,11 @@ class CaseControlParameters(RunParameters):
         super().__post_init__()
         if self.latency is not None or self.exposure_duration is not None:
             object.__setattr__(self, "exposure", True)
+        if self.missing_value:
+            object.__setattr__(self, "missing_covariates", "drop")
+        for entry in self.missing_value:
+            if entry.partition("=")[0].strip().lower() not in map(str.lower, self.adjust_for) or "=" not in entry:
+                raise ParameterError(f"--missing-value {entry!r} must be COLUMN=CODE, of a column of --adjust-for.")
         if self.weights and self.adjust_for:
             raise ParameterError("--weights and --adjust-for both give weights. Choose one.")
         if self.weight_scheme == "sequential" and (self.matched or not (self.weights or self.adjust_for)):
@@ -171,6 +188,15 @@ class CaseControlParameters(RunParameters):
     @property
     def axis(self) -> str:
         return self.time_axis
+
+    @property
+    def ends_at_diagnosis(self) -> bool:
+        return self.until_diagnosis
+
+    @property
+    def tie_rule(self) -> str:
+        """Of an analysis of neighbours."""
+        return "ring"
 
 
 @dataclass(frozen=True)
@@ -208,7 +234,7 @@ class AreaWindowParameters(RunParameters):
         return math.inf if self.max_radius is None else self.max_radius
 
 
-def max_share_option(default: float, help: str, most: float = 0.5) -> Any:
+def max_share_option(default: float | None, help: str, most: float = 0.5) -> Any:
     return option(default, "number", help, minimum=1e-9, maximum=most)
 
 
@@ -219,6 +245,11 @@ def max_clusters_option(default: int | None) -> Any:
 def coverage_option() -> Any:
     help = "adjust allows for records of unequal length; ignore gives the published test."
     return option("adjust", "choice", help, choices=("adjust", "ignore"))
+
+
+def ties_option() -> Any:
+    help = "On a crowded point, ring makes everyone a neighbour equally often; id gives all the same few."
+    return option("ring", "choice", help, choices=("ring", "id"))
 
 
 def check_grid(cells: int, permutations: int) -> None:

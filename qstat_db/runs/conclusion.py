@@ -68,6 +68,8 @@ def conclude(
 
 def cases_looked_at(analysis: AnyAnalysis, reader: AnyReader) -> int | None:
     """The cases of the period in which a finding could lie."""
+    if analysis.unit and isinstance(reader.parameters, CaseControlParameters) and reader.parameters.exposure:
+        return sample.counted_in_traces(reader, reader.parameters)
     return sample.derive(reader, all_periods=False).cases if analysis.unit else None
 
 
@@ -99,6 +101,7 @@ def declare_cautions() -> None:
 def _derive(analysis: AnyAnalysis, reader: AnyReader, counted: Finding | None) -> Iterator[Finding | Caution]:
     if analysis.unit:
         yield counted or sample.derive(reader, all_periods=analysis.fits_all_periods)
+        yield from sample.of_its_origin(reader)
     if isinstance(reader.parameters, CaseControlParameters) and reader.parameters.weight_scheme == "sequential":
         yield SEQUENTIAL_WEIGHTS()
     yield from analysis.findings.derive(reader)

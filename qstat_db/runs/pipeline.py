@@ -17,7 +17,7 @@ from qstat_db.database import locks
 from qstat_db.database.arrays import write_columns
 from qstat_db.database.schema import update_statistics
 from qstat_db.database.server import Connection, Server, explained, one
-from qstat_db.errors import QstatError
+from qstat_db.errors import Cancelled, QstatError
 from qstat_db.options.runs import RunParameters
 from qstat_db.runs.conclusion import conclude
 from qstat_db.runs.screen import analysis_of
@@ -36,10 +36,6 @@ update qstat_data.visible_run set finished_at = now(),
     error = case when not %(interrupted)s or schedule_id is not null then %(reason)s end
 where run_id = %(run_id)s and status in ('queued', 'running')
 """
-
-
-class Cancelled(QstatError):
-    """The run was cancelled from elsewhere."""
 
 
 @dataclass

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qstat_db.simulation.population import Population
+from qstat_db.simulation.population import START, Population
 
 
 @dataclass
@@ -132,6 +132,38 @@ def _worse_geocoding(records: Records, rows: NDArray[np.bool_]) -> None:
     records.to_town_centres(rows & (records.rng.random(len(rows)) < 0.4))
 
 
+def _cases_move_to_hospital(records: Records) -> None:
+    """One case in five, soon after their diagnosis."""
+    who = records.is_case & records.some(0.2)
+    day = records.details["diagnosis_date"] + records.rng.integers(30, 365, records.people)
+    records.move(who, day)
+    homes = records.homes
+    there = who[homes.person] & (homes.first >= day[homes.person])
+    homes.point[there] = records.rng.normal(homes.centres[0], 500, (records.people, 2)).round(2)[homes.person[there]]
+
+
+def _fallback_point(records: Records) -> None:
+    """Half of all addresses are on their town's centre. One case in twelve has every address on one further point."""
+    homes = records.homes
+    records.to_town_centres(records.rng.random(len(homes.person)) < 0.5)
+    homes.point[records.some(np.where(records.is_case, 0.08, 0.005))[homes.person]] = homes.centres[0].round() + 700
+
+
+def _year_only_district(records: Records) -> None:
+    """Whoever lived in the largest town when they were diagnosed is dated 1 January."""
+    homes = records.homes
+    day = records.details["diagnosis_date"]
+    who = homes.person[(homes.town == 0) & (homes.first <= day[homes.person]) & (day[homes.person] < homes.end)]
+    dates = START + day[who]
+    day[who] -= (dates - dates.astype("datetime64[Y]")).astype(np.int64)
+
+
+def _code_999(records: Records) -> None:
+    """Smokers have about 30 pack-years. For one person in fifty the column has 999, which means unknown."""
+    smoked = (records.details["smoker"] == "yes") * records.rng.integers(20, 41, records.people)
+    records.details["pack_years"] = np.where(records.some(0.02), 999, smoked)
+
+
 FLAWS: dict[str, Callable[[Records], None]] = {
     "households": _households,
     "frequency-matched": _frequency_matched,
@@ -148,4 +180,9 @@ FLAWS: dict[str, Callable[[Records], None]] = {
     "controls-geocoded-worse": lambda records: _worse_geocoding(records, ~records.is_case[records.homes.person]),
     "early-years-geocoded-worse": lambda r: _worse_geocoding(r, r.homes.first < r.homes.days // 3),
     "missing-covariates": _missing_covariates,
+    "cases-move-to-hospital": _cases_move_to_hospital,
+    "postcode-centres": lambda records: records.to_town_centres(np.ones(len(records.homes.person), np.bool_)),
+    "fallback-point": _fallback_point,
+    "year-only-district": _year_only_district,
+    "code-999": _code_999,
 }

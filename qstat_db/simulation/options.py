@@ -11,6 +11,7 @@ FLAW_NAMES = (
     *("households", "frequency-matched", "controls-elsewhere", "cases-move-more", "growing-suburb", "duplicates"),
     *("late-entry", "emigration", "controls-start-later", "controls-end-early", "cases-end-at-diagnosis"),
     *("controls-dated-at-end", "controls-geocoded-worse", "early-years-geocoded-worse", "missing-covariates"),
+    *("cases-move-to-hospital", "postcode-centres", "fallback-point", "year-only-district", "code-999"),
 )
 
 

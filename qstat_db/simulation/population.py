@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from qstat_db.simulation.options import SimulationOptions
 
+START = np.datetime64("1971-01-01")
 EXTENT = 300_000  # metres
 _CHANGES_TOWN = 0.3
 

@@ -14,10 +14,9 @@ from qstat_db.simulation import register
 from qstat_db.simulation.events import SIDE, separate_sources
 from qstat_db.simulation.flaws import FLAWS, Records
 from qstat_db.simulation.options import FLAW_NAMES, SimulationOptions
-from qstat_db.simulation.population import EXTENT, Population, populate
+from qstat_db.simulation.population import EXTENT, START, Population, populate
 from qstat_db.statistics.constants import METRES_IN_A_DEGREE
 
-START = np.datetime64("1971-01-01")
 _FOCI = 5
 
 Columns = Mapping[str, NDArray[Any]]

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from qstat_db.days import by_day
+from qstat_db.limits import FIRST_DATE
 from qstat_db.statistics.kernel import Flags, Floats, Ints, Numbers
 from qstat_db.statistics.nulls import Null
 from qstat_db.statistics.spells import Stays
@@ -103,3 +104,61 @@ def duplicates(position: Floats, day: Ints) -> tuple[int, bool]:
     # Chernoff's bound on the upper tail of a Poisson count is below 10%.
     unlikely = repeats > expected and repeats * math.log(repeats / expected) - repeats + expected > math.log(10)
     return repeats, unlikely
+
+
+def odd_point(homes: Stays, position: Floats, is_case: Flags, chances: Floats) -> Ints:
+    """The stays on the one point, if there is one, that has too many cases while no other point has.
+
+    A point counts if more people than a household ever lived there. Its excess is judged by Chernoff's bound on the
+    binomial tail, at 10% with Bonferroni's correction over the points.
+    """
+    point = same(*position.T)
+    once = np.unique(same(point, homes.owner), return_index=True)[1]
+    person = homes.owner[once]
+    people, cases, expected = (
+        np.bincount(point[once], own[person]) for own in (np.ones(len(chances)), is_case, chances)
+    )
+    shared = np.flatnonzero((people > _LARGEST_HOUSEHOLD) & (cases > expected))
+    people_there, cases, expected = people[shared], cases[shared], expected[shared].clip(1e-9)
+    controls = people_there - cases
+    llr = cases * np.log(cases / expected) + controls * np.log(controls.clip(1e-9) / (people_there - expected))
+    odd = shared[llr > math.log(max((people > _LARGEST_HOUSEHOLD).sum(), 1) / 0.1)]
+    return np.flatnonzero(point == odd[0]) if len(odd) == 1 else np.zeros(0, np.int64)
+
+
+def bunching(position: Floats, is_marked: Flags) -> float:
+    """A rough z-score of how much more often than chance the five nearest points to a marked one are marked too."""
+    from scipy.spatial import KDTree
+
+    k = min(5, len(position) - 1)
+    marked = np.flatnonzero(is_marked)
+    near = KDTree(position).query(position[marked], [*range(1, k + 2)])[1]
+    is_other = near != marked[:, None]
+    is_other[is_other.all(axis=1), -1] = False
+    share = (len(marked) - 1) / max(len(position) - 1, 1)
+    pairs = k * len(marked)
+    return float(((is_marked[near] & is_other).sum() - pairs * share) / math.sqrt(2 * pairs * share * (1 - share) + 1))
+
+
+def heaped(day: Ints) -> Ints:
+    """The days for which each date stands: 365 or 30 if it falls on a usual stand-in four times too often, or else 1.
+
+    The stand-ins are the first and the middle of a year, and of a month. Where all dates have one precision, it is 1.
+    """
+    dates = np.datetime64(FIRST_DATE) + day
+    months = dates.astype("datetime64[M]")
+    of_month, month = (dates - months).astype(int) + 1, months.astype(int) % 12 + 1
+    lasts = np.ones(len(day), np.int64)
+
+    def mark(is_there: Flags, expected: float, days: int) -> None:
+        is_there = is_there & (lasts == 1)
+        recurs = len(np.unique(day[is_there])) > 1  # one day alone may be an outbreak's
+        if recurs and 4 * expected + 4 < is_there.sum() < (lasts == 1).sum():
+            lasts[is_there] = days
+
+    for own_month, own_day in ((1, 1), (6, 15), (6, 30), (7, 1), (7, 2)):
+        in_other_months = ((of_month == own_day) & (month != own_month)).sum() / 11
+        mark((month == own_month) & (of_month == own_day), max(len(day) / 365, in_other_months), 365)
+    for own_day in (1, 15, 16):
+        mark(of_month == own_day, (lasts == 1).sum() / min(30, max(len(np.unique(of_month)), 1)), 30)
+    return lasts

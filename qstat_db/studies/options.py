@@ -129,9 +129,7 @@ class LoadOptions(FileOptions, StudyOptions):
 
 @dataclass(frozen=True)
 class AttachOptions(DateOptions, StudyOptions):
-    time_zone: str | None = option(
-        None, "name", "The zone in which a timestamptz becomes a date; by default the connection's, as it is now."
-    )
+    pass
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,15 @@ _COVERAGE_Z = 3.3  # three comparisons: about 3 studies in 1,000 are warned by c
 _FEWEST_FOR_COVERAGE = 10
 
 
+@dataclass(frozen=True)
+class Origin:
+    """Of a study that was made of a register: its --where, how it was made in a sentence, and its lag in days."""
+
+    where: list[str]
+    sentence: str
+    lag: int = 0
+
+
 @dataclass(frozen=True, kw_only=True)
 class Summary(ABC):
     """Each field is a key of the description. One that an earlier release did not store has a default."""
@@ -42,6 +51,10 @@ class Summary(ABC):
     def has_counted_controls(self) -> bool:
         """Whether it has numbers of controls by place."""
         return False
+
+    @property
+    def origin(self) -> Origin | None:
+        return None
 
     @property
     def has_network(self) -> bool:

@@ -18,6 +18,7 @@ from qstat_db.analyses.base.job import Context, Job
 from qstat_db.analyses.registry import POWER, analysis_named
 from qstat_db.database import locks
 from qstat_db.database.server import Connection, Server, Unreachable, explained, one
+from qstat_db.errors import Cancelled
 from qstat_db.runs import pipeline
 from qstat_db.runtime.progress import silent
 from qstat_db.statistics.permutations import Tally, combine
@@ -135,7 +136,7 @@ class Runner:
     def _working_on(self, connection: Connection, run_id: int) -> Iterator[Any]:
         """The run's row, or None if it has ended. A lost connection is left for the queue to try again."""
         try:
-            with explained(), suppress(pipeline.Cancelled):
+            with explained(), suppress(Cancelled):
                 run = connection.execute(_CLAIM, [VERSION, run_id]).fetchone()
                 if run:
                     locks.take(connection, locks.Lock.STUDY, run.study_id, shared=True)

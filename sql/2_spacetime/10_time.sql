@@ -1,19 +1,26 @@
 -- Residences, exposure traces and time slices on a time axis.
 
-create or replace function qstat_data.stays(revision_id int, axis text, cases_only boolean, period daterange)
+create or replace function qstat_data.stays(
+    revision_id int, axis text, cases_only boolean, period daterange, until_diagnosis boolean default false
+)
 returns table (is_focus boolean, owner_no int, place_no int, first_day int, end_day int, geom geometry)
 language sql stable parallel safe as $$
     select is_focus, owner_no, place_no, greatest(least(one, other), 0), greatest(one, other), geom
     from (
-        select false, subject_no, place_no, residence.period, geom, birth_date, diagnosis_date
+        select false, subject_no, place_no, residence.period, geom, birth_date, diagnosis_date,
+            case when stays.until_diagnosis then coalesce(diagnosis_date, of_the_case) + 1 end
         from qstat_data.visible_residence as residence
         join qstat_data.visible_subject using (revision_id, subject_no)
+        left join (
+            select matched_set, min(diagnosis_date) as of_the_case from qstat_data.visible_subject
+            where stays.until_diagnosis and revision_id = stays.revision_id and is_case group by matched_set
+        ) as dated using (matched_set)
         where revision_id = stays.revision_id and (is_case or not stays.cases_only)
         union all
-        select true, focus_no, place_no, focus_site.period, geom, null, null
+        select true, focus_no, place_no, focus_site.period, geom, null, null, null
         from qstat_data.visible_focus_site as focus_site
         where revision_id = stays.revision_id and stays.axis = 'calendar'
-    ) as place (is_focus, owner_no, place_no, period, geom, birth_date, diagnosis_date),
+    ) as place (is_focus, owner_no, place_no, period, geom, birth_date, diagnosis_date, cut),
     lateral (
         select
             greatest(lower(place.period), lower(stays.period),
@@ -24,7 +31,7 @@ language sql stable parallel safe as $$
                     upper(place.period), upper(stays.period),
                     (select closes from qstat_data.visible_revision where revision_id = stays.revision_id)
                 ),
-                upper(stays.period)
+                upper(stays.period), cut
             ) as end_date
         offset 0
     ) as clipped,
@@ -38,7 +45,8 @@ $$;
 comment on function qstat_data.stays is
 'Residences and focus sites within a calendar period, as day numbers on an axis. An open end closes with '
 'the period, or else with the revision. Foci have neither age nor diagnosis, so they keep to the calendar. '
-'The axis "event" is the day of diagnosis alone.';
+'The axis "event" is the day of diagnosis alone. `until_diagnosis` ends each history with its date of diagnosis, or '
+'else with that of the case of its matched set.';
 
 create or replace function qstat_data.earlier_cases(of_revision int, within_days int, before date) returns setof int
 language sql stable parallel safe as $$
@@ -70,13 +78,14 @@ comment on function qstat_data.traces is
 'A latency or duration given here replaces everyone''s own.';
 
 create or replace function qstat_data.slices(
-    of_revision int, on_axis text, during daterange, with_traces boolean, one_latency int, one_duration int
+    of_revision int, on_axis text, during daterange, with_traces boolean, one_latency int, one_duration int,
+    until_diagnosis boolean default false
 )
 returns table (first_day int, end_day int, people int, cases int)
 language sql stable parallel safe as $$
     with stay as (
         select is_focus, owner_no, first_day, end_day, (not is_focus)::int as person, is_case
-        from qstat_data.stays(of_revision, on_axis, false, during)
+        from qstat_data.stays(of_revision, on_axis, false, during, until_diagnosis)
         left join qstat_data.visible_subject on revision_id = of_revision and subject_no = owner_no and not is_focus
     ),
     change (day, people, cases) as (

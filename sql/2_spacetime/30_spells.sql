@@ -79,7 +79,7 @@ comment on function qstat_data.moves is 'The arrivals and departures between two
 -- ceases to be one, it is written out as a spell.
 create or replace function qstat_data.first_k(
     k int, from_day int, to_day int, stays bigint[], home boolean[], moves bigint[], complete boolean,
-    out spells bigint[], out reached int
+    out spells bigint[], out reached int, out furthest int
 )
 language plpgsql immutable parallel safe as $$
 declare
@@ -93,6 +93,7 @@ begin
     -- k phantoms beyond the list are always at home, so there is always a kth. If it is a phantom, the list ran short.
     home := home || array_fill(true, array[k]);
     kth := (array_positions(home, true))[k];
+    furthest := kth;
     reached := case when kth > listed and not complete then from_day else to_day end;
     if reached = from_day then
         return;
@@ -125,6 +126,7 @@ begin
                 reached := today;
                 exit;
             end if;
+            furthest := greatest(furthest, kth);
         end if;
     end loop;
 
@@ -137,4 +139,5 @@ begin
 end $$;
 comment on function qstat_data.first_k is
 'Sweeps through time and keeps, on each day, the first k of the ranked stays that are at home. Unless the '
-'list is complete, it stops on the first day with fewer than k; `reached` says how far it came.';
+'list is complete, it stops on the first day with fewer than k; `reached` says how far it came. '
+'`furthest` is the greatest rank that it needed, which lies beyond a complete list that ran short.';

@@ -6,7 +6,8 @@ returns table (is_focus boolean, owner_no int, place_no int, first_day int, end_
 language sql stable as $$
     select * from qstat_data.stays(
         wanted.revision_id, wanted.axis, wanted.cases_only,
-        daterange(lower(wanted.period), coalesce(upper(wanted.period), date '1800-01-01' + wanted.horizon))
+        daterange(lower(wanted.period), coalesce(upper(wanted.period), date '1800-01-01' + wanted.horizon)),
+        wanted.until_diagnosis
     )
 $$;
 comment on function qstat_data.searched_stays is
@@ -16,7 +17,7 @@ create or replace function qstat_data.index_stays(wanted qstat_data.neighbour_se
 language plpgsql set search_path from current as $$
 declare
     on_sphere boolean := (select geographic from qstat_data.visible_revision where revision_id = wanted.revision_id);
-    steps float8 := qstat_data.steps_per_unit(wanted.revision_id);
+    steps float8 := wanted.steps;
     east float8 := 0;
     north float8 := 0;
     most int;
@@ -26,8 +27,8 @@ begin
     select subject_no, person_no from qstat_data.visible_subject
     where revision_id = wanted.revision_id and person_no is not null;
     analyze pg_temp.same_person;
-    most := wanted.k + coalesce((select count(*) from pg_temp.same_person group by person_no order by 1 desc limit 1),
-        1);
+    most := wanted.k + coalesce((select max(n) from (select count(*) from pg_temp.same_person group by person_no)
+        as own (n)), 1);
 
     create temporary table stay as
     select
@@ -52,39 +53,48 @@ begin
         ) else 'point(x, y)' end
     );
 
-    -- On a shared point only the first k of each day, beside a person's own subjects, can be anyone's neighbour.
-    -- Leaving out the rest keeps a crowd on one point from making the search quadratic.
+    create temporary table crowd as
+    select x, y, z, qstat_data.first_marker() + row_number() over ()::int as crowd_no,
+        min(first_day) as first_day, max(end_day) as end_day
+    from pg_temp.stay where not is_focus group by x, y, z having count(*) > wanted.k + 1;
+    analyze pg_temp.crowd;
+    create temporary table crowd_member as
+    select crowd_no, owner_no as subject_no, person_no, stay.first_day, stay.end_day
+    from pg_temp.stay join pg_temp.crowd using (x, y, z) where not is_focus order by 1, 2, 4;
+    create index on pg_temp.crowd_member (crowd_no, subject_no, first_day);
+
     create temporary table candidate as
-    with crowd as materialized (
-        select x, y, z from pg_temp.stay where not is_focus group by x, y, z having count(*) > most
-    ),
-    crowded as materialized (
-        select x, y, z, array_agg(qstat_data.spell(owner_no, first_day, end_day) order by owner_no, first_day) as stays
-        from pg_temp.stay where not is_focus and (x, y, z) in (select * from crowd)
-        group by x, y, z
-    )
     select owner_no as subject_no, person_no, first_day, end_day, x, y, z, pg_temp.seen(x, y, z) as seen
     from pg_temp.stay
-    where not is_focus and not exists (select from crowd where (x, y, z) = (stay.x, stay.y, stay.z))
-    union all
-    select
-        qstat_data.spell_subject(spell), coalesce(person_no, qstat_data.spell_subject(spell)),
-        qstat_data.spell_first(spell), qstat_data.spell_end(spell), x, y, z, pg_temp.seen(x, y, z)
-    from crowded,
-        qstat_data.moves(stays, -1, qstat_data.end_of_time()),
-        qstat_data.first_k(
-            most, -1, qstat_data.end_of_time(), stays,
-            array_fill(false, array[cardinality(stays)]), moves, true
-        ) as kept,
-        unnest(kept.spells) as spell
-        left join pg_temp.same_person on subject_no = qstat_data.spell_subject(spell);
+    where not is_focus and not exists (select from pg_temp.crowd where (x, y, z) = (stay.x, stay.y, stay.z));
+    if wanted.ties = 'ring' then
+        insert into pg_temp.candidate
+        select crowd_no, crowd_no, first_day, end_day, x, y, z, pg_temp.seen(x, y, z) from pg_temp.crowd;
+    else
+        -- Only a crowd's first k of each day, beside a person's own subjects, can then be anyone's neighbour.
+        insert into pg_temp.candidate
+        select
+            qstat_data.spell_subject(spell), coalesce(person_no, qstat_data.spell_subject(spell)),
+            qstat_data.spell_first(spell), qstat_data.spell_end(spell), x, y, z, pg_temp.seen(x, y, z)
+        from pg_temp.crowd join (
+            select crowd_no, array_agg(qstat_data.spell(subject_no, first_day, end_day) order by subject_no, first_day)
+            from pg_temp.crowd_member group by crowd_no
+        ) as crowded (crowd_no, stays) using (crowd_no),
+            qstat_data.moves(stays, -1, qstat_data.end_of_time()),
+            qstat_data.first_k(
+                most, -1, qstat_data.end_of_time(), stays, array_fill(false, array[cardinality(stays)]), moves, true
+            ) as kept,
+            unnest(kept.spells) as spell
+            left join pg_temp.same_person on subject_no = qstat_data.spell_subject(spell);
+    end if;
     -- With the days as a second point, the index is built by sorting, and skips those who were not there then.
     create index on pg_temp.candidate using gist (seen, point(first_day, end_day));
 end $$;
 comment on function qstat_data.index_stays is
 'Fills this connection''s temporary tables for store_spells. They vanish with it, however it ends.';
 
-create or replace function qstat_data.search_chunk(wanted qstat_data.neighbour_set, part int) returns void
+create or replace function qstat_data.search_chunk(wanted qstat_data.neighbour_set, part int, spared int[])
+returns void
 language plpgsql
 set search_path from current set enable_seqscan = off set enable_bitmapscan = off set jit = off as $$
 declare
@@ -94,25 +104,28 @@ begin
     -- suffice. Most addresses need one leg.
     with recursive leg as (
         select is_focus, owner_no, person_no, place_no, x, y, z, first_day as from_day, end_day as to_day,
-            1::float8 as slack, '{}'::bigint[] as spells
+            1::float8 as slack, '{}'::bigint[] as spells, null::float8 as reach
         from pg_temp.stay
-        where chunk = part
+        where chunk = part and (is_focus or place_no not in (select unnest(spared)))
         union all
         select leg.is_focus, leg.owner_no, leg.person_no, leg.place_no, leg.x, leg.y, leg.z, sweep.reached, leg.to_day,
-            leg.slack * case when sweep.reached = leg.from_day then 3 else 1.5 end, sweep.spells
+            leg.slack * case when sweep.reached = leg.from_day then 3 else 1.5 end, sweep.spells,
+            case when sweep.reached > leg.from_day then coalesce(near.squares[sweep.furthest], 'infinity') end
         from leg,
         lateral (
             select least(slack * (wanted.k * 1.4 + 7) * (1 + (to_day - from_day) / (1.45 * typical_days)), 1e9)::int
         ) as batch (size),
         lateral (
             -- Stays as far as the batch's furthest may have equals or betters outside the batch.
-            select stays[:n] as stays, home[:n] as home, fetched < batch.size as complete
+            select stays[:n] as stays, squares[:n] as squares, home[:n] as home, fetched < batch.size as complete,
+                coalesce(has_crowd, false) as has_crowd
             from (
                 select
                     coalesce(array_agg(stay), '{}') as stays,
                     coalesce(array_agg(home), '{}') as home,
                     array_agg(square) as squares,
                     count(*)::int as fetched,
+                    qstat_data.spell_subject(max(stay)) > qstat_data.first_marker() as has_crowd,
                     (max(apparent) * 0.999999 - 1e-7) * abs(max(apparent) * 0.999999 - 1e-7) as sure
                 from (
                     select * from (
@@ -134,15 +147,28 @@ begin
             ) as gathered,
             lateral (select case when fetched < batch.size then fetched else width_bucket(sure, squares) end) as cut (n)
             offset 0
+        ) as listed,
+        lateral (
+            select listed.stays, listed.squares, listed.complete, listed.home where not has_crowd
+            union all
+            select * from qstat_data.with_crowds(
+                case when leg.is_focus then -1 else leg.owner_no end,
+                case when leg.is_focus then -1 else leg.person_no end,
+                from_day, to_day, batch.size, listed.stays, listed.squares, listed.complete
+            )
+            where has_crowd
         ) as near,
         qstat_data.moves(near.stays, from_day, to_day),
         qstat_data.first_k(wanted.k, from_day, to_day, near.stays, near.home, moves, near.complete) as sweep
         where from_day < to_day
     )
-    insert into qstat_data.spell_pack (set_id, is_focus, owner_no, place_no, spells)
-    select wanted.set_id, is_focus, owner_no, place_no, spells from leg where cardinality(spells) > 0;
+    insert into qstat_data.spell_pack (set_id, is_focus, owner_no, place_no, spells, reach)
+    select wanted.set_id, is_focus, owner_no, place_no, spells, reach
+    from leg where cardinality(spells) > 0 or reach = 'infinity';
 end $$;
-comment on function qstat_data.search_chunk is 'The search itself, on the tables of index_stays.';
+comment on function qstat_data.search_chunk is
+'The search itself, on the tables of index_stays. It passes over the `spared` addresses. A pack''s `reach` is the '
+'squared distance of its furthest neighbour, or infinite if there were ever fewer than k.';
 
 create or replace function qstat_data.store_spells(set_id int, chunk int, chunks int) returns void
 language plpgsql as $$
@@ -152,8 +178,11 @@ begin
     select * into strict wanted from qstat_data.visible_neighbour_set as known where known.set_id = store_spells.set_id;
     if to_regclass('pg_temp.candidate') is null then
         perform qstat_data.index_stays(wanted, chunks);
+        perform qstat_data.compare_stays(wanted) where wanted.base_id is not null;
     end if;
-    perform qstat_data.search_chunk(wanted, chunk);
+    perform qstat_data.search_chunk(
+        wanted, chunk, case when wanted.base_id is null then '{}' else qstat_data.keep_spells(wanted, chunk) end
+    );
 end $$;
 comment on function qstat_data.store_spells is
 'Finds and stores the spells of one chunk of nearby addresses. A connection serves one set only.';

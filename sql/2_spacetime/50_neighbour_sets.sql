@@ -10,31 +10,42 @@ comment on function qstat_data.builder is
 'anyone else''s serve that account alone, which so cannot steer another''s results.';
 
 create or replace function qstat_data.claim_neighbours(
-    of_revision int, on_axis text, only_cases boolean, during daterange, nearest int, out set_id int, out ready boolean
+    of_revision int, on_axis text, only_cases boolean, during daterange, is_cut boolean, nearest int, tie_rule text,
+    out set_id int, out ready boolean
 )
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 #variable_conflict use_column
 declare
     me text := qstat_data.builder(of_revision);
+    own qstat_data.revision;
     fresh qstat_data.neighbour_set;
-    twin int;
+    earlier qstat_data.neighbour_set;
 begin
     update qstat_data.neighbour_set set used_at = now()
     where set_id = (
         select min(set_id) from qstat_data.visible_neighbour_set
-        where (revision_id, axis, cases_only, period, k) = (of_revision, on_axis, only_cases, during, nearest)
-            and ready and exact_ties
-            and built_by in (me, '')
+        where (revision_id, axis, cases_only, period, until_diagnosis, k, ties)
+            = (of_revision, on_axis, only_cases, during, is_cut, nearest, tie_rule)
+            and ready and exact_ties and built_by in (me, '')
     )
     returning set_id, ready into set_id, ready;
     if found then
         return;
     end if;
     delete from qstat_data.neighbour_set  -- left by a killed run, or by a release with inexact ties
-    where (revision_id, axis, cases_only, period, k, built_by) = (of_revision, on_axis, only_cases, during, nearest,
-        me);
-    insert into qstat_data.neighbour_set (revision_id, axis, cases_only, period, k, built_by, horizon)
-    select of_revision, on_axis, only_cases, during, nearest, me, (
+    where (revision_id, axis, cases_only, period, until_diagnosis, k, ties, built_by)
+        = (of_revision, on_axis, only_cases, during, is_cut, nearest, tie_rule, me);
+    select * into own from qstat_data.revision where revision_id = of_revision;
+    insert into qstat_data.neighbour_set (
+        revision_id, axis, cases_only, period, until_diagnosis, k, ties, built_by, has_reach, steps, horizon
+    )
+    select of_revision, on_axis, only_cases, during, is_cut, nearest, tie_rule, me, true, (
+        select case
+            when of_revision = qstat_data.latest_revision(name) and steps_per_unit is not null then steps_per_unit
+            else qstat_data.steps_per_unit(of_revision)
+        end
+        from qstat_data.study where study_id = own.study_id
+    ), (
         select qstat_data.day_no(max(greatest(lower(period) + 1, upper(period)))) + 1
         from (
             select period from qstat_data.residence where revision_id = of_revision
@@ -45,29 +56,34 @@ begin
             having max(lower(period)) >= coalesce(lower(during), '-infinity')
     )
     returning * into fresh;
-    select concat_ws(' ', nearest, fresh.horizon, geographic, qstat_data.steps_per_unit(of_revision), (
-        select sum(qstat_data.fingerprint(
-            concat_ws(' ', is_focus, owner_no, place_no, first_day, end_day, geom) collate "C"
-        ))
+    select concat_ws(' ', fresh.horizon, (
+        select sum(hashtextextended(concat_ws(' ', is_focus, owner_no, place_no, first_day, end_day) || geom::text, 0))
         from qstat_data.searched_stays(fresh)
     ), (
         select sum(qstat_data.fingerprint(subject_no || ' ' || person_no)) from qstat_data.subject
         where revision_id = of_revision
     ))
-    into fresh.digest from qstat_data.revision where revision_id = of_revision;
-    select set_id into twin from qstat_data.neighbour_set join qstat_data.revision using (revision_id)
-    where study_id = (select study_id from qstat_data.revision where revision_id = of_revision)
-        and neighbour_set.digest = fresh.digest and ready and built_by in (me, '')
-    limit 1 for key share of neighbour_set;
-    if found then
-        insert into qstat_data.spell_pack
-        select fresh.set_id, is_focus, owner_no, place_no, spells from qstat_data.spell_pack where set_id = twin;
+    into fresh.digest;
+    select other.* into earlier
+    from qstat_data.neighbour_set as other join qstat_data.revision using (revision_id)
+    where (study_id, geographic, axis, cases_only, until_diagnosis, k, ties)
+        = (own.study_id, own.geographic, on_axis, only_cases, is_cut, nearest, tie_rule)
+        and steps is not distinct from fresh.steps and ready and has_reach and built_by in (me, '')
+    order by other.digest = fresh.digest desc, lower(period) is not distinct from lower(during) desc, used_at desc
+    limit 1 for key share of other;
+    if earlier.digest = fresh.digest then
+        insert into qstat_data.spell_pack (set_id, is_focus, owner_no, place_no, spells, reach)
+        select fresh.set_id, is_focus, owner_no, place_no, spells, reach from qstat_data.spell_pack
+        where set_id = earlier.set_id;
     end if;
-    update qstat_data.neighbour_set set digest = fresh.digest, ready = twin is not null where set_id = fresh.set_id
+    update qstat_data.neighbour_set
+    set digest = fresh.digest, base_id = earlier.set_id, ready = coalesce(earlier.digest = fresh.digest, false)
+    where set_id = fresh.set_id
     returning set_id, ready into set_id, ready;
 end $$;
 comment on function qstat_data.claim_neighbours is
-'A set that is ready, perhaps copied from a revision with the same places and times; or else an empty one to fill.';
+'A set that is ready, perhaps copied from a revision with the same places and times. Or else an empty one to fill, '
+'whose base is the study''s most recent set of its like.';
 
 create or replace view qstat_data.writable_neighbour_set as
 select
@@ -88,7 +104,9 @@ select
     subject.subject_id,
     neighbour.subject_id as neighbour_id,
     qstat_data.dates(neighbour_set.axis, spell.first_day, spell.end_day) as period,
-    qstat_data.days(neighbour_set.axis, spell.first_day, spell.end_day) as days
+    qstat_data.days(neighbour_set.axis, spell.first_day, spell.end_day) as days,
+    neighbour_set.ties,
+    neighbour_set.until_diagnosis
 from qstat_data.visible_study as study
 inner join qstat_data.revision on study.study_id = revision.study_id
 inner join qstat_data.neighbour_set on revision.revision_id = neighbour_set.revision_id
@@ -115,10 +133,13 @@ where
     not pack.is_focus and neighbour_set.ready and spell.first_day < spell.end_day and not exists (
         select 1 from qstat_data.neighbour_set as twin
         where
-            twin.ready and twin.built_by < neighbour_set.built_by
+            twin.ready
+            and (twin.until_diagnosis, twin.ties = 'id', twin.built_by)
+            < (neighbour_set.until_diagnosis, neighbour_set.ties = 'id', neighbour_set.built_by)
             and twin.revision_id = neighbour_set.revision_id and twin.axis = neighbour_set.axis
             and twin.cases_only = neighbour_set.cases_only and twin.period = neighbour_set.period
             and twin.k = neighbour_set.k
     );
 comment on view qstat.neighbour_spell is
-'The neighbours that runs have stored. One pair''s time together may come as several abutting spells.';
+'The neighbours that runs have stored. One pair''s time together may come as several abutting spells. '
+'Of sets that differ only in `ties` or `until_diagnosis`, it shows the one nearest to the defaults.';

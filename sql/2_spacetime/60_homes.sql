@@ -143,13 +143,17 @@ begin
     reach := qstat_data.first_reach(here.geom, latest.geographic);
     while here.place_no is not null loop
         return query
-        with near as materialized (
-            select home.*, qstat_data.distance(square, latest.geographic) / coalesce(steps, 1) as apart
-            from qstat_data.homes_around(here.geom, reach, latest.geographic, steps) as home
+        with home as (
+            select *, count(*) over (partition by around.geom) > k + 1 as is_crowded
+            from qstat_data.homes_around(here.geom, reach, latest.geographic, steps) as around
             where revision_id + 0 = latest.revision_id  -- the + 0 leaves the planner only the spatial index
-                and period @> on_date and subject_no <> all(myself)
+        ),
+        near as materialized (
+            select home.*, qstat_data.distance(square, latest.geographic) / coalesce(steps, 1) as apart
+            from home where period @> on_date and subject_no <> all(myself)
         )
-        select (row_number() over (order by square, subject_no))::int, near.subject_id, near.is_case, apart, near.geom
+        select (row_number() over (order by square, is_crowded and subject_no < me, subject_no))::int,
+            near.subject_id, near.is_case, apart, near.geom
         from near
         where reach > 1e10 or (select count(*) from near where apart < reach) >= k
         order by 1

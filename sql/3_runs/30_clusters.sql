@@ -135,12 +135,17 @@ select
     cluster.span_days,
     cluster.gumbel_p_value,
     cluster.relative_risk_low,
-    cluster.relative_risk_high
+    cluster.relative_risk_high,
+    coalesce(cluster.p_adjusted <= (run.parameters ->> 'alpha')::float8, false) as significant,
+    cluster.shrunk_odds_ratio,
+    cluster.shrunk_odds_ratio_low,
+    cluster.shrunk_odds_ratio_high
 from qstat_data.cluster
 inner join qstat_data.visible_run as run on cluster.run_id = run.run_id;
 comment on view qstat.cluster is
 'Where and when. Cluster 1 is the strongest. A scan''s counts hold in the `span_days` around `peak_date`, and its '
-'`risk` is no relative risk: use `odds_ratio`. An unbounded estimate is Infinity.';
+'`risk` is no relative risk: use `shrunk_odds_ratio`, which allows for the choice of window where '
+'`odds_ratio` does not. An unbounded estimate is Infinity.';
 
 create or replace view qstat.cluster_member as
 select distinct
@@ -182,7 +187,11 @@ select
     qstat_data.shown_days(cluster.likely_days) as likely_days,
     cluster.gumbel_p_value,
     cluster.relative_risk_low,
-    cluster.relative_risk_high
+    cluster.relative_risk_high,
+    cluster.significant,
+    cluster.shrunk_odds_ratio,
+    cluster.shrunk_odds_ratio_low,
+    cluster.shrunk_odds_ratio_high
 from qstat.cluster
 inner join qstat_data.cluster as stored on cluster.run_id = stored.run_id and cluster.cluster_no = stored.cluster_no
 left join qstat_data.finding

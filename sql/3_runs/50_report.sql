@@ -1,12 +1,13 @@
 -- What the map of `qstat report` draws.
 
 create or replace function qstat_data.mapped_stays(
-    of_revision int, on_axis text, only_cases boolean, during daterange, marked text[], most_people int,
-    most_addresses int
+    of_revision int, on_axis text, only_cases boolean, during daterange, until_diagnosis boolean, marked text[],
+    most_people int, most_addresses int
 )
 returns table (role int, owner_no int, first_day int, end_day int, x float8, y float8, sampled boolean)
 language sql stable set search_path from current as $$
-    with stay as materialized (select * from qstat_data.stays(of_revision, on_axis, only_cases, during)),
+    with stay as materialized (select * from qstat_data.stays(of_revision, on_axis, only_cases, during,
+        until_diagnosis)),
     -- Subject numbers are drawn by lot, so the first of them are a fair sample.
     person as (
         select owner_no, count(*) over by_lot <= most_people and sum(count(*)) over by_lot <= most_addresses as is_drawn

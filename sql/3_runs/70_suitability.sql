@@ -1,7 +1,9 @@
 -- What `qstat check` needs to know of a study of people to suggest analyses.
 
 create or replace function qstat_data.suitability(revision int)
-returns table (matched boolean, weighted boolean, all_diagnosed boolean, covariates text[], reach float8)
+returns table (
+    matched boolean, weighted boolean, all_diagnosed boolean, covariates text[], reach float8, moved_later boolean
+)
 language sql stable set search_path from current as $$
     with subject as materialized (select * from qstat_data.visible_subject where revision_id = suitability.revision),
     covariate as (
@@ -33,7 +35,11 @@ language sql stable set search_path from current as $$
                 and key !~* '^household$|(^|[ _])(id|no|nr|number)$|,' and key = btrim(key)
             order by key limit 5
         ),
-        (select percentile_cont(0.2) within group (order by distance) from nearest)
+        (select percentile_cont(0.2) within group (order by distance) from nearest),
+        exists (
+            select from subject as own join qstat_data.visible_residence using (revision_id, subject_no)
+            where own.is_case and lower(period) > own.diagnosis_date
+        )
     from subject
 $$;
 comment on function qstat_data.suitability is

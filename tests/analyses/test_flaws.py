@@ -37,24 +37,24 @@ def test_the_studies_in_memory_give_the_results_of_real_runs(db, name, flaw):
 @pytest.mark.parametrize(
     ("flaw", "headings"),
     [
-        ("controls-start-later", ("`q`", "Q", "Q_t", "Q_i", "set D")),
+        ("controls-start-later", ("`q`", "Q", "Q_t", "Q_i", "set D", "`proximity`")),
         ("controls-end-early", ("Q", "Q_t", "`scan`", "average")),
         ("controls-dated-at-end", ("Q, exposure", "Q_t, exposure")),
         ("cases-end-at-diagnosis", ("`vesta`", "ages", "`interaction`")),
+        ("cases-move-more", ("`proximity`",)),
         ("households", ("`q`", "Q", "`scan`")),
     ],
 )
 def test_flaws_that_can_be_allowed_for_raise_no_false_alarms(flaw, headings):
     found = tried(headings, flaw=flaw)
-    assert {heading: rate for heading, (rate, _) in found.items() if rate > TOO_MANY} == {}
-    assert sum(rate for rate, _ in found.values()) > 0
+    assert {heading: rate for heading, (rate, *_) in found.items() if rate > TOO_MANY} == {}
+    assert sum(rate for rate, *_ in found.values()) > 0
 
 
 @pytest.mark.slow
 def test_nor_do_they_under_a_confounder():
     found = tried(("Q", "`scan`", "`proximity`"), ADJUSTED_TESTS, confounding=9, flaw="controls-end-early")
-    assert max(found["Q"][0], found["`scan`"][0]) <= TOO_MANY
-    assert found["`proximity`"][1] >= 0.9  # it cannot allow for unequal records, and must say so
+    assert max(fired for fired, *_ in found.values()) <= TOO_MANY
 
 
 @pytest.mark.parametrize(
@@ -62,7 +62,9 @@ def test_nor_do_they_under_a_confounder():
     [
         ("cases-move-more", "span", {}, "unequal_records"),
         ("cases-move-more", "`q`", {}, "mobility"),
-        ("controls-start-later", "`proximity`", {}, "unequal_records"),
+        ("controls-start-later", "`proximity`", {"decide_by": "trend"}, "unequal_records"),
+        ("cases-move-to-hospital", "average", {}, "after_diagnosis"),
+        ("fallback-point", "`scan`", {}, "one_point"),
         ("controls-geocoded-worse", "`scan`", {}, "geocoding"),
         ("households", "`scan`", {"household": "none"}, "households"),
         ("duplicates", "`interaction`", {}, "duplicates"),

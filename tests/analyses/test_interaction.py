@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections import Counter
 from itertools import combinations, pairwise, permutations
 
 import numpy as np
@@ -39,6 +40,7 @@ def twin(study, places, days, k, distance, gap):
     ).T
     path = sorted(places, key=lambda i: (days[i], lot[i]))
     in_time = {i: sorted(set(places) - {i}, key=lambda j: (abs(days[i] - days[j]), lot[j]))[:k] for i in places}
+    crowds = {point for point, size in Counter(map(tuple, places.values())).items() if size > k + 1}
     a, b = (np.quantile(np.repeat(v[v > 0], 2), 0.02, method="lower") if v.any() else 1 for v in (d, t))
     return {
         "dp": sum(study.distance(places[i], places[j]) for i, j in pairwise(path)),
@@ -46,7 +48,7 @@ def twin(study, places, days, k, distance, gap):
         "mantel": (1 / (d + 0.1) / (t + 0.1)).sum(),
         "mantel_scaled": (a * b / (d + a) / (t + b)).sum(),
         "mantel_r": np.corrcoef(d, t)[0, 1] if np.ptp(d) and np.ptp(t) else 0,
-        "jacquez": sum(len(set(study.nearest(places[i], places, k, i)) & set(in_time[i])) for i in places),
+        "jacquez": sum(len(set(study.nearest(places[i], places, k, i, crowds)) & set(in_time[i])) for i in places),
     }
 
 

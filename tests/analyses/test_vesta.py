@@ -18,9 +18,10 @@ def twin(study, k, induction, latency, diagnosed=None):
     """For each case and day of its trace, the neighbours in theirs; and the same for foci."""
     diagnosed = diagnosed or {i: study.people[i]["diagnosis_date"] for i in study.cases}
     cases, foci = {}, {}
+    crowds = study.crowds(k, among=study.cases)
     for day, present in study.residents(among=study.cases).items():
         active = {i for i in present if diagnosed[i] - latency - induction <= day < diagnosed[i] - latency}
-        cases |= {(i, day): active & set(study.nearest(present[i], present, k, i)) for i in active}
+        cases |= {(i, day): active & set(study.nearest(present[i], present, k, i, crowds)) for i in active}
         for focus, first, end, *point in study.sites:
             if first <= day < end:
                 foci[focus, day] = active & set(study.nearest(point, present, k))

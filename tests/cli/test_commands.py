@@ -137,6 +137,6 @@ def test_a_wheel_and_git_install_the_same_package_which_runs_the_demo_outside_th
         shown = subprocess.check_output([*command, "demo"], cwd=tmp_path, env=environment, text=True)
     finally:
         subprocess.run([*command, "db", "stop"], cwd=tmp_path, env=environment)
-    assert "more than chance explains" in shown
+    assert "more cases than chance explains" in shown
     assert "from qstat.cluster" in shown
     assert len(shown.splitlines()) <= 24

@@ -81,3 +81,75 @@ def test_runs_that_need_the_same_neighbours_build_them_once(db, name):
     runs.append(db.run("q", name, k=5, seed=1, permutations=19))
     assert sum("neighbours" in run.seconds for run in runs) == 1
     assert len({run.rows("q_global")[0]["q_case_years"] for run in runs}) == 1
+
+
+def merged_spells(db, name, run):
+    query = """
+        select subject_id, neighbour_id, coalesce(range_agg(period)::text, range_agg(days)::text) as days
+        from neighbour_spell where study = %s and revision = %s and within = daterange(%s, %s) group by 1,
+            2 order by 1, 2
+    """
+    return db.sql(query, [name, run.revision, run.parameters["from"], run.parameters["to"]])
+
+
+@examples(15)
+@given(studies(most_people=70), st.randoms(use_true_random=True))
+def test_a_search_from_an_earlier_one_gives_the_spells_of_a_fresh_search(db, study, rng):
+    """People come, go and move, points become crowds, and the period shifts either way."""
+    options = {"k": rng.choice([1, 3]), "ties": rng.choice(["ring", "ring", "id"]), "permutations": 1, "jobs": 1}
+    options |= {"time_axis": rng.choice(["calendar", "calendar", "age"])}
+    people = dict(study.people)
+    homes = [
+        *(home for home in study.homes if home[0] not in ("p0", "p1")),
+        *((p, 0, 26, *study.homes[0][3:]) for p in ("p0", "p1")),
+    ]
+    points = [home[3:] for home in homes]
+    for night in range(3):
+        period = {
+            "from_": rng.choice([None, on(night), on(1)]),
+            "to": rng.choice([None, on(4 + night), on(20 - night)]),
+        }
+        now = Study(people, homes, study.sites, study.srid)
+        now.load(db, "nightly")
+        ours = merged_spells(db, "nightly", db.run("q", "nightly", **options, **period))
+        if night:
+            now.load(db, "fresh")
+            assert ours == merged_spells(db, "fresh", db.run("q", "fresh", **options, **period))
+            db.delete("fresh")
+        moved = rng.randrange(len(homes))
+        homes[moved] = (*homes[moved][:3], *rng.choice(points))
+        if rng.random() < 0.5:
+            people[f"new{night}"] = people["p1"]
+            homes.append((f"new{night}", rng.randrange(3), rng.randrange(3, 26), *rng.choice(points)))
+        if (gone := rng.choice(list(people))) not in ("p0", "p1") and rng.random() < 0.5:
+            del people[gone]
+            homes = [home for home in homes if home[0] != gone]
+    db.delete("nightly")
+
+
+def test_only_the_addresses_that_a_change_can_reach_are_searched_again(db, name):
+    """The stored spells of the far end are marked, and the mark is carried over."""
+    people = {f"p{n}": {"is_case": n % 2} for n in range(60)}
+    homes = [(f"p{n}", 0, 9, n * n, 0) for n in range(60)]
+    Study(people, homes).load(db, name)
+    db.run("q", name, k=2, permutations=1, to=on(5))
+    ours = (
+        "set_id in (select set_id from qstat_data.neighbour_set join qstat_data.latest using (revision_id) where "
+        "study = %s)"
+    )
+    db.sql(f"update qstat_data.spell_pack set reach = reach + 0.5 where {ours}", [name])
+    Study(people, [("p0", 0, 9, 2, 0), *homes[1:]]).load(db, name)
+    db.run("q", name, k=2, permutations=1, to=on(6))
+    assert db.sql(f"select count(*) from qstat_data.spell_pack where {ours} and reach = round(reach)", [name]) == [
+        {"count": 4}
+    ]
+
+
+def test_everyone_on_a_crowded_point_is_a_neighbour_equally_often(db, name):
+    people = {f"p{n}": {"is_case": n % 3 == 0} for n in range(90)}
+    Study(people, [(f"p{n}", 0, 9, n % 3, 0) for n in range(90)]).load(db, name)
+    query = "select count(*) as times from neighbour_spell where study = %s group by neighbour_id"
+    db.run("q", name, k=4, permutations=1, ties="id")
+    assert sorted(row["times"] for row in db.sql(query, [name])) == [4] * 3 + [29] * 12
+    db.run("q", name, k=4, permutations=1)
+    assert [row["times"] for row in db.sql(query, [name])] == [4] * 90

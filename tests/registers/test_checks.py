@@ -141,3 +141,12 @@ def test_an_interruption_leaves_nothing_and_attaching_copies_nobody(installed_ur
     with pytest.raises(KeyboardInterrupt):
         qstat_db.connect(installed_url, progress=interrupt).sample("register", "s")
     assert rows_by_relation(owner) == before
+
+
+def test_a_column_of_deaths_that_was_not_read_is_noticed_though_some_emigrate(db, name):
+    people = [[n, "F", date(1910, 1, 1), None, date(1990 + n % 9, 1, 1), None, ""] for n in range(1, 301)]
+    homes = [[n, date(1985, 1, 1), date(1990, 1, 1) if n < 5 else None, 500_000, 6e6 + n] for n in range(1, 301)]
+    tables = Register(people, homes, [[9, date(2009, 12, 31), "C67"]]).create(db, name)
+    assert db.attach(name, **tables, srid=25832).cautions == []
+    db.sql(f"alter table {name}.person rename death_date to d8; alter table {name}.person rename sex to s1")
+    assert {own.code for own in db.attach(name, **tables, srid=25832).cautions} == {"nobody_leaves", "no_sex"}

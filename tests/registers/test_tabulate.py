@@ -92,13 +92,13 @@ def test_districts_come_from_a_file_or_a_table_in_any_system_and_are_remembered(
 
 
 def test_squares_on_the_sphere_have_the_area_asked_for(db, name):
-    db.simulate(f"{name} register", model="register", people=500, degrees=True)
-    made = db.tabulate(f"{name} register", name, grid=10_000)
+    register = db.simulate(f"{name} register", model="register", people=500, degrees=True).summary
+    made = db.tabulate(f"{name} register", name, grid=10_000, to=register.end_date)
     areas = db.sql("select st_area(geom::geography, false) as size from area where study = %s", [name])
     assert [row["size"] for row in areas] == pytest.approx([1e8] * len(areas), rel=1e-3)
     told = made.description["tabulation"]
-    whole = db.check(f"{name} register").summary.person_years
-    assert told["person_years"] + told["unplaced_years"] == pytest.approx(whole, rel=1e-3)
+    whole = register.person_years
+    assert told["person_years"] + told["unplaced_years"] == pytest.approx(whole, abs=0.2)
 
 
 def test_years_without_registration_are_a_serious_caution(db, name):
@@ -113,7 +113,7 @@ def test_years_without_registration_are_a_serious_caution(db, name):
 
 
 def test_the_person_years_and_ratio_of_the_nickel_workers(db, name, reference, tmp_path):
-    """The answers are of decimal years, and ours of whole days."""
+    """The answers are of decimal years, and ours of whole days, so each man's time may differ by a day."""
 
     def day(year):
         return date(1900, 1, 1) + timedelta(round((year - 1900) * 365.25))
@@ -138,5 +138,21 @@ def test_the_person_years_and_ratio_of_the_nickel_workers(db, name, reference, t
         n * rates[min(year - (year - 1) % 5, 1976), min(int(band.rstrip("+").split("-")[0]), oldest)] / 1e6
         for (_, year, _, band), n in heads.items()
     )
-    assert (sum(heads.values()), sum(cases.values())) == (pytest.approx(15_348.0565, abs=0.1), 137)
+    assert (sum(heads.values()), sum(cases.values())) == (pytest.approx(15_348.0565, abs=len(men) / 365), 137)
     assert expected == pytest.approx(27.536225, rel=2e-3)
+
+
+def test_a_table_of_some_ages_gives_the_same_rate_and_says_how_it_was_made(db, name, tmp_path):
+    db.simulate(f"{name} register", model="register", people=3000)
+    where = ["icd10=C67,C34", "sex=M", "age=40-79"]
+    db.tabulate(f"{name} register", f"{name} all", grid=50_000, lag="10y", group="icd10")
+    db.tabulate(f"{name} register", name, grid=50_000, lag="10y", where=where)
+    runs = [
+        db.run("sir", study, area="N50000E50000", standard="nordic", where=own)
+        for study, own in ((name, ()), (f"{name} all", where))
+    ]
+    (ours,), (theirs,) = (run.rows("sir") for run in runs)
+    assert (ours["rate"], ours["sir"]) == pytest.approx((theirs["rate"], theirs["sir"]))
+    assert "one_sex" not in [row["code"] for row in runs[0].rows("caution")]
+    page = db.report(runs[0], output=tmp_path / "r.html", public=True).read_text()
+    assert all(words in page for words in ("icd10=C67,C34", "age=40-79", "lived 10 years before they were diagnosed"))

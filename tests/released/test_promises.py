@@ -117,6 +117,7 @@ def test_old_schedules_queued_runs_and_studies_go_on(cluster, template, release,
         ]
         for old in [run for run in analyst.runs() if run.run_id <= stored_runs and run.study != "live"]:
             published = {"coverage": "ignore"} if release.name == "a1a17f6" and old.analysis in OF_COVERAGE else {}
+            published |= {"ties": "id"} if old.analysis in (*OF_COVERAGE, "interaction") else {}
             again = analyst.run(old.analysis, old.study, **old.parameters | published)
             for view in set(old.views) & set(public["views"]):
                 columns = [column.split()[0] for column in public["views"][view]["columns"]]

@@ -1,6 +1,7 @@
 """The cautions that several analyses raise as they read a study."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from qstat_db.messages.cautions import Caution, CautionType
 
@@ -104,3 +105,10 @@ COINCIDENCES = CautionType("coincidences", "note", f"{_REPEATS}, about as many a
 def of_duplicates(repeats: int, unlikely: bool) -> Iterator[Caution]:
     if repeats:
         yield (DUPLICATES if unlikely else COINCIDENCES)(cases=repeats)
+
+
+def judged(flaw: CautionType, p: float, alpha: float, **told: object) -> Caution:
+    """Of a run that was made again with a flaw's remedy: serious if the finding went, and a note if it stayed."""
+    outcome = "The finding remains." if p <= alpha else "So this may explain the finding."
+    caution = flaw(**told, p=float(f"{p:.2g}"), outcome=outcome)
+    return replace(caution, weight="note") if p <= alpha else caution

@@ -27,11 +27,17 @@ class PeopleFacts:
     all_diagnosed: bool
     covariates: list[str]
     reach: float | None
+    moved_later: bool  # some case did, after their diagnosis
 
     @property
     def design(self) -> dict[str, Any]:
         """The options that respect how the study was made."""
-        return {name: True for name, applies in (("matched", self.matched), ("weights", self.weighted)) if applies}
+        options = {
+            "matched": self.matched,
+            "weights": self.weighted,
+            "until_diagnosis": self.moved_later and self.all_diagnosed,
+        }
+        return {name: True for name, applies in options.items() if applies}
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,17 @@
 """The logistic regression of case status that a run's parameters ask for."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from qstat_db.errors import QstatError
 from qstat_db.options.runs import CaseControlParameters
+from qstat_db.statistics.intervals import RatioEstimate, at_the_extreme
 from qstat_db.statistics.kernel import Flags, Floats
 from qstat_db.statistics.logistic import Fit, NotEstimable, conditional_logistic, logistic
 from qstat_db.statistics.nulls import Strata
-from qstat_db.studies.covariates import MOST_TERMS, covariate_named, terms_of
+from qstat_db.studies.covariates import MOST_TERMS, covariate_named, is_code, missing_code, terms_of
 from qstat_db.studies.subjects import Subjects
 
 
@@ -32,6 +34,7 @@ class Regression:
     covariates: dict[str, Floats]
     complete: Flags  # who has every covariate
     offset: Floats  # the weights, as log odds
+    codes: dict[str, tuple[str, int]]  # by covariate: a value that seems to mean unknown, and how many have it
 
     @classmethod
     def of(
@@ -43,6 +46,11 @@ class Regression:
             name: subjects.covariate(covariate_named(name, subjects.covariate_names(), remedy), may_lack=may_lack)
             for name in parameters.adjust_for
         }
+        for name, values in texts.items():
+            declared = (entry.partition("=") for entry in parameters.missing_value)
+            meant = [code for column, _, code in declared if column.strip().lower() == name.lower()]
+            unknown = {value for value in set(values) if value and is_code(value, meant)}
+            texts[name] = [None if value in unknown else value for value in values]
         complete = np.ones(len(subjects), np.bool_)
         offset = np.zeros(len(subjects))
         for values in texts.values():
@@ -53,14 +61,17 @@ class Regression:
         if texts and not complete.any():
             raise QstatError("Nobody has every covariate. Leave out those that are mostly missing.")
         covariates = {}
+        codes = {}
         for name, values in texts.items():
             known = [str(value) for value, kept in zip(values, complete, strict=True) if kept]
+            if name not in parameters.categorical and (code := missing_code(known)):
+                codes[name] = code
             for term, column in terms_of(
                 name, known, name in parameters.categorical, f"pass --categorical {name}"
             ).items():
                 covariates[term] = np.zeros(len(subjects))
                 covariates[term][complete] = column
-        return cls(subjects.is_case, strata, parameters.matched, covariates, complete, offset)
+        return cls(subjects.is_case, strata, parameters.matched, covariates, complete, offset, codes)
 
     def informative(self, among: Flags) -> Flags:
         """Those whose set still has both a case and a control."""
@@ -68,6 +79,18 @@ class Regression:
         cases = self.strata.total(among & self.is_case)
         people = self.strata.total(among)
         return among & ((cases > 0) & (cases < people))[self.strata.of]
+
+    def one_sided(self, is_exposed: Flags, among: Flags) -> RatioEstimate | None:
+        """An odds ratio of 0 or infinity with its other limit, where the crude data point one way only."""
+        used = self.informative(among)
+        sets = self.strata.of[used]
+        people, cases, exposed = (np.bincount(sets, own[used]) for own in (used, self.is_case, is_exposed))
+        observed = (self.is_case & is_exposed)[used].sum()
+        most, fewest = np.minimum(cases, exposed).sum(), np.maximum(cases + exposed - people, 0).sum()
+        if most == fewest or fewest < observed < most:
+            return None
+        tables = np.column_stack([people, cases, exposed])[(exposed > 0) & (exposed < people)].astype(int)
+        return RatioEstimate.of(math.inf if observed == most else 0, at_the_extreme(tables, highest=observed == most))
 
     def fit(self, exposures: dict[str, Floats] | None = None, among: Flags | None = None) -> tuple[list[str], Fit]:
         """The terms, with the `exposures` last, and their fit. Whoever lacks a covariate has their label as chance."""

@@ -14,7 +14,7 @@ from qstat_db.errors import QstatError
 from qstat_db.options.runs import CaseControlParameters
 from qstat_db.runtime.memory import threads_that_fit
 from qstat_db.runtime.threads import in_order
-from qstat_db.statistics.kernel import Floats, Ints
+from qstat_db.statistics.kernel import Flags, Floats, Ints
 from qstat_db.statistics.spells import Periods, Slices, Spells, Stays, joined
 from qstat_db.studies.subjects import Subjects, require_column
 
@@ -25,10 +25,15 @@ select is_focus, owner_no, place_no, first_day, end_day, x, y, z
 from qstat_data.stays({Scope.ARGUMENTS}), qstat_data.position(st_x(geom), st_y(geom), %(geographic)s)
 where is_focus or owner_no not in ({Scope.LEFT_OUT})
 """
+_EVENTS = "%(revision_id)s, %(axis)s, %(cases_only)s, daterange(%(from_date)s, %(to_date)s)"
+_LATER_HOMES = """
+select place_no from qstat_data.visible_residence join qstat_data.visible_subject using (revision_id, subject_no)
+where revision_id = %(revision_id)s and is_case and lower(period) > diagnosis_date
+"""
 _TRACES = "qstat_data.traces(%(revision_id)s, %(axis)s, %(latency)s, %(duration)s)"
 _SLICES = (
     "qstat_data.slices(%(revision_id)s, %(axis)s, daterange(%(from_date)s, %(to_date)s), "
-    "%(exposure)s, %(latency)s, %(duration)s)"
+    "%(exposure)s, %(latency)s, %(duration)s, %(until_diagnosis)s)"
 )
 
 
@@ -67,6 +72,9 @@ class Histories:
             require_column(context.connection, scope, column, f"--time-axis {scope.axis} needs it for everyone.")
         if scope.diagnosed_within:
             remedy = "--diagnosed-within needs it for every case."
+            require_column(context.connection, replace(scope, cases_only=True), "diagnosis_date", remedy)
+        if scope.until_diagnosis:
+            remedy = "--until-diagnosis needs it for every case."
             require_column(context.connection, replace(scope, cases_only=True), "diagnosis_date", remedy)
         is_focus, *columns = read_columns(
             context.connection,
@@ -149,6 +157,15 @@ class Histories:
         with closing(self.context.server.connect()) as connection:
             return Slices(*read_columns(connection, query, self.timing(parameters), **columns))
 
+    def again(self, context: Context, parameters: CaseControlParameters) -> "Histories":
+        """As a run with these parameters would read them."""
+        return read_case_control(context, parameters, self.scope.diagnosed_within)
+
+    def begun_after_diagnosis(self) -> Flags:
+        """Which of the homes are those of cases who moved there after their diagnosis."""
+        (places,) = read_columns(self.context.connection, _LATER_HOMES, vars(self.scope), place="i4")
+        return np.isin(self.homes.stored, places)
+
     def emissions(self) -> Floats:
         """By the place_no of each focus site; all 1 if the study gives none."""
         query = "select emission from qstat_data.visible_focus_site where revision_id = %s order by place_no"
@@ -163,7 +180,7 @@ class Histories:
 
     def close_pairs(self, reach: float, most: int) -> tuple[Ints, Ints, Floats]:
         """Up to `most` pairs of people within reach of each other, and their distances."""
-        query = f"select * from qstat_data.close_pairs({Scope.ARGUMENTS}, %(reach)s, %(most)s)"
+        query = f"select * from qstat_data.close_pairs({_EVENTS}, %(reach)s, %(most)s)"
         values = vars(self.scope) | {"reach": reach, "most": most}
         i, j, apart = read_columns(self.context.connection, query, values, i="i4", j="i4", apart="f8")
         return self.subjects.index(i), self.subjects.index(j), apart
@@ -183,7 +200,9 @@ def read_case_control(
     scope = Scope(
         context.revision.revision_id, parameters.time_axis, False, parameters.from_, parameters.to, diagnosed_within
     )
-    histories = Histories.read(context, scope)
+    histories = Histories.read(
+        context, replace(scope, until_diagnosis=parameters.until_diagnosis, ties=parameters.tie_rule)
+    )
     is_case = histories.subjects.is_case
     if is_case.all():
         raise QstatError(

@@ -35,6 +35,13 @@ MANTEL_LEFT_OUT = CautionType(
     "note",
     "Mantel's test visits every pair, and is limited to {most:setting ,} events, so it is left out.",
 )
+MIXED_PRECISION = CautionType(
+    "mixed_precision",
+    "serious",
+    "The dates of {cases:count case} fall on a day that often stands for a whole year or month, such as 1 January. "
+    "Where a district is dated so, its cases seem to come together. With `--by-precision`, p is {p:statistic g}. "
+    "{outcome:setting}",
+)
 
 
 def derive(reader: RunReader[InteractionParameters]) -> Iterator[Finding]:

@@ -13,12 +13,13 @@ from qstat_db.analyses.interaction.parameters import TESTS, InteractionParameter
 from qstat_db.analyses.interaction.statistics import knox
 from qstat_db.analyses.interaction.statistics.directed_path import DirectedPath
 from qstat_db.analyses.interaction.statistics.events import Events, Test
-from qstat_db.analyses.interaction.statistics.jacquez import Jacquez
+from qstat_db.analyses.interaction.statistics.jacquez import Jacquez, in_rings
 from qstat_db.analyses.interaction.statistics.mantel import Mantel, ScaledMantel
 from qstat_db.database.arrays import read_columns
 from qstat_db.database.neighbours import Scope
 from qstat_db.database.server import one
 from qstat_db.errors import QstatError
+from qstat_db.statistics.flaws import same
 from qstat_db.statistics.geometry import over_ground, rounding_error
 from qstat_db.statistics.kernel import Floats, Ints
 from qstat_db.studies.chosen_people import ChosenPeople
@@ -40,7 +41,7 @@ from qstat_data.visible_subject where revision_id = %s and is_case order by subj
 
 def read_events(context: Context, parameters: InteractionParameters) -> tuple[Events, Histories]:
     connection = context.connection
-    scope = Scope(context.revision.revision_id, "event", True, parameters.from_, parameters.to)
+    scope = Scope(context.revision.revision_id, "event", True, parameters.from_, parameters.to, ties=parameters.ties)
     require_column(connection, scope, "diagnosis_date", "Interaction tests need it for every case.")
     only = ChosenPeople(connection, scope.revision_id, parameters.where).numbers() if parameters.where else None
     histories = Histories.read(context, scope, only)
@@ -70,7 +71,9 @@ def build_tests(events: Events, histories: Histories, parameters: InteractionPar
         elif name == "knox":
             tests.append(_knox(events, histories, parameters))
         elif name == "jacquez" and parameters.where:
-            tests.append(Jacquez.of(events, _nearest(events, max(parameters.k)), tuple(sorted(parameters.k))))
+            tests.append(
+                Jacquez.of(events, _nearest(events, max(parameters.k), parameters.ties), tuple(sorted(parameters.k)))
+            )
         elif name == "jacquez":
             # With one day in all, the spells of each event come nearest first.
             nearest = histories.spells(max(parameters.k))[0].neighbour.reshape(len(events), -1)
@@ -102,14 +105,16 @@ def _knox(events: Events, histories: Histories, parameters: InteractionParameter
     return knox.Knox.of(events, i, j, apart, parameters.distance, parameters.days)
 
 
-def _nearest(events: Events, k: int) -> Ints:
+def _nearest(events: Events, k: int, ties: str) -> Ints:
     """Among the chosen events, for which no neighbours are stored. Ties fall by the events' order, which is by lot."""
     from scipy.spatial import KDTree
 
+    crowd = k + 1
     k = min(k, len(events) - 1)
     near = KDTree(events.position).query(events.position, k + 1)[1]
     others_first = np.argsort(near == np.arange(len(events))[:, None], axis=1, kind="stable")
-    return np.take_along_axis(near, others_first[:, :k], axis=1).astype(np.int32)
+    near = np.take_along_axis(near, others_first[:, :k], axis=1).astype(np.int32)
+    return in_rings(near, same(*events.position.T), crowd) if ties == "ring" else near
 
 
 def _close_pairs(events: Events, reach: float, most: int) -> tuple[Ints, Ints, Floats]:

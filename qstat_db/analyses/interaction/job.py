@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from qstat_db.analyses.base.cautions import of_duplicates
-from qstat_db.analyses.base.job import BlockByBlock, Context, Rows
+from qstat_db.analyses.base.cautions import judged, of_duplicates
+from qstat_db.analyses.base.job import BlockByBlock, Context, Rows, compute
 from qstat_db.analyses.base.sensitivity import of_a_blind_test
 from qstat_db.analyses.inputs.histories import Histories
 from qstat_db.analyses.interaction import findings
@@ -17,7 +18,7 @@ from qstat_db.analyses.interaction.parameters import InteractionParameters, is_e
 from qstat_db.analyses.interaction.statistics.drift import drift
 from qstat_db.analyses.interaction.statistics.events import Events, Test
 from qstat_db.messages.cautions import Caution
-from qstat_db.statistics.flaws import duplicates
+from qstat_db.statistics.flaws import duplicates, heaped, same
 from qstat_db.statistics.kernel import Floats, Ints
 from qstat_db.statistics.permutations import (
     Purpose,
@@ -54,7 +55,7 @@ class InteractionJob(BlockByBlock):
 
     @property
     def is_exact(self) -> bool:
-        return is_enumerated(len(self.events), self.parameters.permutations, self.parameters.permute_within)
+        return self.within is None and is_enumerated(len(self.events), self.parameters.permutations, None)
 
     @property
     def blocks(self) -> int:
@@ -64,11 +65,15 @@ class InteractionJob(BlockByBlock):
     def names(self) -> list[str]:
         return [name for test in self.tests for name in test.names]
 
-    @property
+    @cached_property
     def within(self) -> Ints | None:
-        """Each event's block of time, counted from the first event."""
+        """Each event's group, within which dates are permuted: its block of time, and its precision."""
+        day = self.events.day
         length = self.parameters.permute_within
-        return None if length is None else (self.events.day - self.events.day.min()) // length
+        blocks = None if length is None else (day - day.min()) // length
+        if self.parameters.by_precision and (lasts := heaped(day)).max() > 1:
+            return same(0 * day if blocks is None else blocks, lasts)
+        return blocks
 
     def cautions(self) -> Iterator[Caution]:
         events = self.events
@@ -102,6 +107,21 @@ class InteractionJob(BlockByBlock):
             plain[rows], adjusted[rows] = min_p_adjust(observed[rows], null[rows])
         return plain, adjusted
 
+    def p_value(self, tally: Tally) -> float:
+        """That of the verdict, in which Mantel's own test gives way to the scaled one."""
+        observed = self.scores(self.events.own)
+        adjusted = self.p_values(observed[:, 0], with_exact_ties(tally.draws["scores"], observed))[1]
+        decides = [name != "mantel" or "mantel_scaled" not in self.names for name in self.names]
+        return float(min(1, adjusted[decides].min() * self.parameters.verdict_families(has_foci=False)))
+
+    def _of_coarse_dates(self, tally: Tally) -> Iterator[Caution]:
+        parameters = self.parameters
+        coarse = (heaped(self.events.day) > 1).sum()
+        if coarse and not parameters.by_precision and self.p_value(tally) <= parameters.alpha:
+            again = replace(self, parameters=replace(parameters, by_precision=True))
+            p = again.p_value(compute(self.context, again.block, range(again.blocks), "trying a remedy"))
+            yield judged(findings.MIXED_PRECISION, p, parameters.alpha, cases=coarse)
+
     def finish(self, tally: Tally) -> list[Rows]:
         observed = self.scores(self.events.own)
         null = with_exact_ties(tally.draws["scores"], observed)
@@ -109,6 +129,7 @@ class InteractionJob(BlockByBlock):
         level = self.parameters.alpha / self.parameters.verdict_families(has_foci=False)
         tested = zip(observed[:, 0], null, strict=True)
         self.context.cautions.extend(of_a_blind_test(tested, len(self.events), level, self.parameters.permutations))
+        self.context.cautions.extend(self._of_coarse_dates(tally))
         rows: list[dict[str, Any]] = []
         for test in self.tests:
             own = slice(len(rows), len(rows) + len(test.names))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from qstat_db import limits
 from qstat_db.options.declare import option
-from qstat_db.options.runs import CasesParameters, check_grid
+from qstat_db.options.runs import CasesParameters, check_grid, ties_option
 
 TESTS = ("knox", "mantel", "mantel_scaled", "dp", "jacquez")
 TITLES = {
@@ -36,10 +36,14 @@ class InteractionParameters(CasesParameters):
     )
     days: tuple[int, ...] = option((), "duration", "Knox: close in time. By default five close pairs are expected.")
     k: tuple[int, ...] = option((5,), "integer", "Jacquez: nearest neighbours.", minimum=1, maximum=limits.K)
+    ties: str = ties_option()
     distance_offset: float = option(0.1, "number", "Mantel: added to every distance.", minimum=1e-12, maximum=1e10)
     days_offset: float = option(0.1, "number", "Mantel: added to every gap in days.", minimum=1e-12, maximum=1e10)
     permute_within: int | None = option(
         None, "duration", "Permute dates only within blocks so long, against a shifting population.", minimum=2
+    )
+    by_precision: bool = option(
+        False, "flag", "Permute dates that stand for a whole year or month, such as 1 January, only among their like."
     )
 
     def __post_init__(self) -> None:

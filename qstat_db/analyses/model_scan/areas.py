@@ -18,10 +18,18 @@ from qstat_db.analyses.model_scan.statistics.windows import Windows
 from qstat_db.database.arrays import read_columns
 from qstat_db.days import day_number
 from qstat_db.errors import QstatError
+from qstat_db.messages.cautions import CautionType
 from qstat_db.messages.prose import count, some
 from qstat_db.statistics.kernel import Flags, Floats, Ints
 from qstat_db.statistics.logistic import first_repeat
-from qstat_db.studies.covariates import MOST_TERMS, as_number, covariate_named, terms_of
+from qstat_db.studies.covariates import MOST_TERMS, as_number, covariate_named, missing_code, terms_of
+
+CODE_AMONG_NUMBERS = CautionType(
+    "code_among_numbers",
+    "serious",
+    "{column:setting} has the value {value:text of a code}, far from all its others. If that means unknown, it spoils "
+    "the model: fill it in, or leave those areas out.",
+)
 
 _ROWS = """
 select area_no, first_day, end_day, coalesce(covariates, '{}') || jsonb_build_object(
@@ -119,6 +127,8 @@ class Areas:
         return group, len(levels)
 
     def _factor(self, factor: Factor) -> dict[str, Floats]:
+        if factor.transform != "C" and (code := missing_code(self.texts(factor.column))):
+            self.context.cautions.append(CODE_AMONG_NUMBERS(column=factor.column, value=code[0]))
         if factor.transform in (None, "C"):
             return terms_of(
                 factor.column, self.texts(factor.column), factor.transform == "C", f"write C({factor.column})"

@@ -12,7 +12,7 @@ ANALYSIS = Analysis(
     ProximityParameters,
     needs=("histories",),
     unit="everyone",
-    views=("proximity", "model_term"),
+    views=("proximity", "model_term", "proximity_excess"),
     example="lung --within 1000,3000,5000",
 )
 

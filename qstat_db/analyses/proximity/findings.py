@@ -13,8 +13,22 @@ from qstat_db.messages.prose import count, ratio_text
 NOBODY_NEAR = CautionType(
     "nobody_near",
     "serious",
-    "Nobody lived within the outermost ring of any focus. Check the unit of --within.",
+    "Nobody lived within the outermost ring of any focus. Check the unit of --within, and that a focus stood during "
+    "the years that the addresses cover.",
     untested="nobody lived within the outermost ring of any focus",
+)
+
+UNRECORDED = CautionType(
+    "trace_unrecorded",
+    "note",
+    "For {people:count person}, no address falls within the exposure trace. They add nothing to the excess years, but "
+    "the table of rings has them among the least exposed.",
+)
+MOVERS_NEAR = CautionType(
+    "movers_near",
+    "serious",
+    "Cases moved more often than controls, and those who move often tend to live near this focus. Whatever goes with "
+    "moving could then explain the finding. Add each person's number of addresses as a covariate, and --adjust-for it.",
 )
 
 _FOCI_TOLD = 3
@@ -42,17 +56,53 @@ def ring_name(row: Row) -> str:
     return f"over {above:g} years nearby" if within is None else f"{above:g} to {within:g} years nearby"
 
 
+def of_excess(reader: RunReader[ProximityParameters]) -> list[list[Row]]:
+    """Each focus's rings, the strongest focus first. A run that the trends decided has none."""
+    order = (
+        "min(p_adjusted) over (partition by focus_id), max(statistic) over (partition by focus_id) desc, focus_id, "
+        "within"
+    )
+    rows = [
+        row | {"unit": reader.length_unit, "measure": "distance", "above": None}
+        for row in reader.rows("proximity_excess", order)
+    ]
+    return [list(own) for _, own in groupby(rows, lambda row: row["focus_id"])]
+
+
 def derive(reader: RunReader[ProximityParameters]) -> Iterator[Finding]:
-    for place, rows in enumerate(by_focus(reader)):
-        best = min(rows, key=lambda row: (row["trend_p_adjusted"], row["trend_p_value"], row["measure"]))
+    deciding = of_excess(reader)
+    for rows in deciding:
+        best = min(rows, key=lambda row: (row["p_adjusted"], -row["statistic"]))
         yield Finding(
             "focus",
-            best["trend_p_adjusted"],
+            best["p_adjusted"],
             decides=True,
-            detail=best["measure"],
+            detail="excess years",
             name=best["focus_id"],
-            p_single=best["trend_p_value"],
+            p_single=best["p_value"],
         )
+        yield Finding(
+            "excess",
+            detail=ring_name(best),
+            name=best["focus_id"],
+            cases=best["cases"],
+            people=best["cases"] + best["controls"],
+            statistic=best["excess_years"],
+            effect=best["odds_ratio"],
+            effect_low=best["odds_ratio_low"],
+            effect_high=best["odds_ratio_high"],
+        )
+    for place, rows in enumerate(by_focus(reader)):
+        best = min(rows, key=lambda row: (row["trend_p_adjusted"], row["trend_p_value"], row["measure"]))
+        if not deciding:
+            yield Finding(
+                "focus",
+                best["trend_p_adjusted"],
+                decides=True,
+                detail=best["measure"],
+                name=best["focus_id"],
+                p_single=best["trend_p_value"],
+            )
         if place >= _FOCI_TOLD:
             continue
         for row in rows:
@@ -77,6 +127,28 @@ def headline(findings: Findings[ProximityParameters]) -> str:
 
 
 def details(findings: Findings[ProximityParameters]) -> list[str]:
+    return (_of_trends if findings.parameters.decide_by == "trend" else _of_excess_years)(findings)
+
+
+def _of_excess_years(findings: Findings[ProximityParameters]) -> list[str]:
+    lines = []
+    foci = list(zip(findings.of("focus"), findings.of("excess"), strict=True))
+    allowing = f"allowing for {count(len(foci), 'focus')} and {count(len(findings.parameters.within), 'distance')}"
+    for rank, (focus, ring) in enumerate(([own for own in foci if own[0].significant] or foci[:1])[:_FOCI_TOLD], 1):
+        lines.append(
+            f"Focus {focus.name or f'no. {rank}'}: cases spent {'more' if focus.significant else 'no more'} of their "
+            f"time {ring.detail} than chance explains ({focus.p}, {allowing})."
+        )
+        if findings.audience.is_public:
+            continue  # the figures are in the report's table, which hides what would give a small count away
+        lines.append(f"  {count(ring.cases or 0, 'case')} and {count(ring.controls or 0, 'control')} ever lived there.")
+        if focus.significant:
+            ratio = ratio_text(ring.effect, ring.effect_low, ring.effect_high)
+            lines.append(f"  Compared on the days when both were recorded, the odds ratio of living there is {ratio}.")
+    return lines
+
+
+def _of_trends(findings: Findings[ProximityParameters]) -> list[str]:
     lines = []
     foci = findings.of("focus")
     for rank, focus in enumerate((findings.of("focus", significant=True) or foci[:1])[:_FOCI_TOLD], 1):

@@ -1,6 +1,7 @@
 """`run proximity` from inputs to result rows."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,16 +11,19 @@ from qstat_db.analyses.base.cautions import UNEQUAL_RECORDS
 from qstat_db.analyses.base.job import BlockByBlock, Context, Rows
 from qstat_db.analyses.base.sensitivity import of_a_blind_test
 from qstat_db.analyses.inputs.adjustment import Inestimable
-from qstat_db.analyses.inputs.histories import Histories, read_case_control
+from qstat_db.analyses.inputs.histories import Histories, Located, read_case_control
 from qstat_db.analyses.inputs.null_hypothesis import Hypothesis, hypothesis
-from qstat_db.analyses.proximity.findings import NOBODY_NEAR
+from qstat_db.analyses.inputs.remedies import Trial
+from qstat_db.analyses.proximity.excess import ExcessTest
+from qstat_db.analyses.proximity.findings import MOVERS_NEAR, NOBODY_NEAR, UNRECORDED
 from qstat_db.analyses.proximity.parameters import ProximityParameters
 from qstat_db.analyses.proximity.statistics.rings import MEASURES, Nearness, Rings, rings_of, trend_scores
 from qstat_db.database.arrays import read_columns
 from qstat_db.errors import QstatError
+from qstat_db.messages.cautions import Caution
 from qstat_db.options.runs import check_grid
 from qstat_db.statistics.constants import Z_95
-from qstat_db.statistics.flaws import imbalance
+from qstat_db.statistics.flaws import imbalance, moving_rate
 from qstat_db.statistics.geometry import rounding_error
 from qstat_db.statistics.kernel import Flags, Floats, Ints
 from qstat_db.statistics.permutations import Purpose, Tally, block_count, block_width, min_p_adjust, stream
@@ -27,10 +31,11 @@ from qstat_db.statistics.permutations import Purpose, Tally, block_count, block_
 _NEARNESS = """
 select * from qstat_data.nearness(
     %(revision_id)s, daterange(%(from_date)s, %(to_date)s), %(exposure)s, %(latency)s, %(duration)s,
-    %(reach)s, %(floor)s
+    %(reach)s, %(floor)s, %(until_diagnosis)s
 )
 """
 _RECORDS_Z = 2.7  # two comparisons: about 1 clean study in 100
+_MOVERS_Z = 1.0  # of runs that are significant, and whose cases moved more
 _UNKNOWN = (math.nan,) * 4
 
 
@@ -44,9 +49,14 @@ def prepare(context: Context, parameters: ProximityParameters) -> "ProximityJob"
         raise QstatError(f"Foci times people may be at most {limits.FOCUS_PAIRS:,}. Use fewer foci.")
     check_grid(foci * len(MEASURES), parameters.permutations)
     histories.emissions()  # refuses a column that is only partly filled
+    return job_for(histories, parameters, _nearness(histories, parameters))
+
+
+def _nearness(histories: Histories, parameters: ProximityParameters) -> Nearness:
+    foci, people = histories.focus_count, len(histories.subjects)
     rings = {"reach": max(parameters.within) + _tie(histories), "floor": min(parameters.within) / 10}
     focus, subject, *values = read_columns(
-        context.connection,
+        histories.context.connection,
         _NEARNESS,
         histories.timing(parameters) | rings,
         **{"focus": "i4", "subject": "i4"} | dict.fromkeys(MEASURES, "f8"),
@@ -54,7 +64,7 @@ def prepare(context: Context, parameters: ProximityParameters) -> "ProximityJob"
     near = Nearness(np.full((foci, people), np.inf), np.zeros((foci, people)), np.zeros((foci, people)))
     for measure, column in zip(MEASURES, values, strict=True):
         getattr(near, measure)[focus, histories.subjects.index(subject)] = column
-    return job_for(histories, parameters, near)
+    return near
 
 
 def job_for(histories: Histories, parameters: ProximityParameters, near: Nearness) -> "ProximityJob":
@@ -62,19 +72,46 @@ def job_for(histories: Histories, parameters: ProximityParameters, near: Nearnes
     is_case = histories.subjects.is_case
     assumed = hypothesis(histories, parameters)
     homes = histories.homes.while_active(histories.traces(parameters))
+    if unrecorded := len(is_case) - len(np.unique(homes.owner)):
+        context.cautions.append(UNRECORDED(people=unrecorded))
+    excess = None
+    if parameters.decide_by == "excess":
+        edges = sorted(parameters.within)
+        excess = ExcessTest(
+            homes, histories.sites, histories.focus_count, edges, context.revision.geographic, is_case, assumed
+        )
+    else:
+        context.cautions.extend(_of_unequal_records(homes, is_case, assumed))
+    if not near.years.any():
+        context.cautions.append(NOBODY_NEAR())
+    rings = rings_of(near, parameters.within, parameters.years, _tie(histories))
+    numbers = np.array([own.ring for own in rings], np.int16).reshape(-1, len(is_case))
+    return ProximityJob(context, parameters, histories, assumed, rings, numbers, excess)
+
+
+def _of_unequal_records(homes: Located, is_case: Flags, assumed: Hypothesis) -> Iterator[Caution]:
     places = np.unique(homes.place, return_index=True)[1]
     for what, amounts in (
         ("longer records", np.bincount(homes.owner, homes.end - homes.first, len(is_case))),
         ("more addresses", np.bincount(homes.owner[places], minlength=len(is_case))),
     ):
         if imbalance(amounts.astype(np.float64), is_case, assumed.null) > _RECORDS_Z:
-            remedy = "Count the same years for everyone, with --from and --to or with --exposure."
-            context.cautions.append(UNEQUAL_RECORDS(what=what, remedy=remedy))
-            break
-    if not near.years.any():
-        context.cautions.append(NOBODY_NEAR())
-    rings = rings_of(near, parameters.within, parameters.years, _tie(histories))
-    return ProximityJob(context, parameters, is_case, assumed, rings, np.array([own.ring for own in rings], np.int16))
+            yield UNEQUAL_RECORDS(what=what, remedy="Leave out --decide-by trend.")
+            return
+
+
+def _goes_with(excess: Floats, moving: Floats, is_case: Flags) -> float:
+    """The z-score of their correlation, among cases and among controls."""
+    one, other = (own - np.where(is_case, own[is_case].mean(), own[~is_case].mean()) for own in (excess, moving))
+    return float(one @ other / math.sqrt(one**2 @ other**2 + 1e-12))
+
+
+def _p_of(histories: Histories, parameters: ProximityParameters) -> float:
+    unused = Nearness(*np.zeros((3, 0, len(histories.subjects))))  # the rings do not decide
+    job = job_for(
+        histories, parameters, unused if parameters.decide_by == "excess" else _nearness(histories, parameters)
+    )
+    return job.p_value(job.tally(job.context, range(job.blocks)))
 
 
 def _tie(histories: Histories) -> float:
@@ -85,10 +122,15 @@ def _tie(histories: Histories) -> float:
 class ProximityJob(BlockByBlock):
     context: Context
     parameters: ProximityParameters
-    is_case: Flags
+    histories: Histories
     assumed: Hypothesis
     rings: list[Rings]
     numbers: Ints  # tests by people
+    excess: ExcessTest | None
+
+    @property
+    def is_case(self) -> Flags:
+        return self.histories.subjects.is_case
 
     @property
     def blocks(self) -> int:
@@ -97,15 +139,40 @@ class ProximityJob(BlockByBlock):
     def block(self, number: int) -> Tally:
         rng = stream(self.context.seed, Purpose.PERMUTATION, number)
         labels = self.assumed.null.labels(rng, block_width(self.parameters.permutations, number))
-        return Tally(draws={"scores": trend_scores(self.numbers, labels)})
+        of_excess = {"excess": self.excess.scores(labels)} if self.excess else {}
+        return Tally(draws={"scores": trend_scores(self.numbers, labels), **of_excess})
+
+    @property
+    def _trends(self) -> Floats:
+        return trend_scores(self.numbers, self.is_case.astype(np.uint8)[:, None])[:, 0]
+
+    def _deciding(self, tally: Tally) -> tuple[Floats, Floats]:
+        return (self.excess.observed, tally.draws["excess"]) if self.excess else (self._trends, tally.draws["scores"])
+
+    def p_value(self, tally: Tally) -> float:
+        return float(min_p_adjust(*self._deciding(tally))[1].min())
+
+    def _cautions(self, tally: Tally) -> Iterator[Caution]:
+        parameters = self.parameters
+        tested = zip(*self._deciding(tally), strict=True)
+        yield from of_a_blind_test(tested, self.is_case.sum(), parameters.alpha, parameters.permutations)
+        trial = Trial(self.histories, self.assumed, _p_of)
+        p = self.p_value(tally)
+        yield from trial.cautions(parameters, p, counts_later_moves=lambda _: True)
+        if p <= parameters.alpha and self.excess:
+            strongest = int(self.excess.observed.argmax())
+            yield from trial.of_one_point(self.excess.is_near(self.histories.homes, strongest))
+            moving = moving_rate(self.histories.homes, len(self.is_case))
+            are_movers = imbalance(moving, self.is_case, self.assumed.null) > _RECORDS_Z
+            if are_movers and _goes_with(self.excess.years[strongest], moving, self.is_case) > _MOVERS_Z:
+                yield MOVERS_NEAR()
 
     def finish(self, tally: Tally) -> list[Rows]:
-        observed = trend_scores(self.numbers, self.is_case.astype(np.uint8)[:, None])[:, 0]
-        tested = zip(observed, tally.draws["scores"], strict=True)
-        alpha = self.parameters.alpha
-        permutations = self.parameters.permutations
-        self.context.cautions.extend(of_a_blind_test(tested, self.is_case.sum(), alpha, permutations))
+        observed = self._trends
+        self.context.cautions.extend(self._cautions(tally))
         rows: list[Rows] = list(self.assumed.tables)
+        if self.excess:
+            rows += [("proximity_excess", row) for row in self.excess.rows(tally.draws["excess"])]
         counted = self.assumed.regression.complete
         for rings, p, adjusted in zip(self.rings, *min_p_adjust(observed, tally.draws["scores"]), strict=True):
             size = len(rings.bounds)
@@ -123,15 +190,19 @@ class ProximityJob(BlockByBlock):
         return rows
 
     def _by_ring(self, ring: Ints, size: int) -> list[tuple[float, ...]]:
-        """A ring with cases alone has an unbounded odds ratio, and one with controls alone has 0. Neither is fitted."""
+        """A ring whose data all point one way has an odds ratio of 0 or an unbounded one, and is not fitted."""
         used = self.assumed.regression.informative(np.ones(len(ring), np.bool_))
         cases, controls = (np.bincount(ring[used & side], minlength=size) for side in (self.is_case, ~self.is_case))
         mixed = (cases > 0) & (controls > 0)
-        if not mixed[0]:
-            return [_UNKNOWN] * size
-        found = self._fitted({f"(ring {n})": (ring == n) * 1.0 for n in range(1, size) if mixed[n]}, mixed[ring])
-        limit = np.where(mixed | (cases + controls == 0), math.nan, np.where(cases > 0, math.inf, 0.0))
-        return [found.get(f"(ring {n})", (limit[n] if n else 1.0, *_UNKNOWN[1:])) for n in range(size)]
+        exposures = {f"(ring {n})": (ring == n) * 1.0 for n in range(1, size) if mixed[n] and mixed[0]}
+        found = self._fitted(exposures, mixed[ring])
+        ratios: list[tuple[float, ...]] = [(1.0 if mixed[0] else math.nan, *_UNKNOWN[1:])]
+        for n in range(1, size):
+            ratio = found.get(f"(ring {n})")
+            if ratio is None and (extreme := self.assumed.regression.one_sided(ring == n, (ring == n) | (ring == 0))):
+                ratio = (extreme.estimate, extreme.low, extreme.high, math.nan)
+            ratios.append(ratio or _UNKNOWN)
+        return ratios
 
     def _fitted(self, exposures: dict[str, Floats], among: Flags | None = None) -> dict[str, tuple[float, ...]]:
         """Odds ratios with Wald's interval and p-value, for those of the exposures that can be estimated."""

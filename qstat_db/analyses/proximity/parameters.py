@@ -20,6 +20,12 @@ class ProximityParameters(CaseControlParameters):
     years: tuple[float, ...] = option(
         (5.0, 10.0), "number", "Where to cut the years lived within the outermost ring.", minimum=1e-3, maximum=200
     )
+    decide_by: str = option(
+        "excess",
+        "choice",
+        "trend lets the rings' trends decide, which raises false alarms on records of unequal length.",
+        choices=("excess", "trend"),
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

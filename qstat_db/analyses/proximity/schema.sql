@@ -2,14 +2,14 @@
 
 create or replace function qstat_data.nearness(
     of_revision int, during daterange, with_traces boolean, one_latency int, one_duration int, reach float8,
-    least_distance float8
+    least_distance float8, until_diagnosis boolean
 )
 returns table (focus_no int, subject_no int, distance float8, years float8, dose float8)
 language sql stable set search_path from current as $$
     with study as materialized (select geographic from qstat_data.visible_revision where revision_id = of_revision),
     stay as materialized (
         select is_focus, owner_no, place_no, first_day, end_day, x, y, z
-        from study, qstat_data.stays(of_revision, 'calendar', false, during),
+        from study, qstat_data.stays(of_revision, 'calendar', false, during, until_diagnosis),
             qstat_data.position(st_x(geom), st_y(geom), geographic)
     ),
     trace as materialized (select * from qstat_data.traces(of_revision, 'calendar', one_latency, one_duration)
@@ -65,3 +65,24 @@ inner join qstat_data.focus on run.revision_id = focus.revision_id and result.fo
 comment on view qstat.proximity is
 'Odds ratios against ring 0, by `distance`, `years` within the outermost ring, and thirds of the `dose`. A ring runs '
 'from just `above` one value to `within` another. `trend` is the odds ratio for each ring further in.';
+
+create or replace view qstat.proximity_excess as
+select
+    result.run_id,
+    focus.focus_id,
+    result.within,
+    result.cases,
+    result.controls,
+    result.excess_years,
+    result.statistic,
+    result.odds_ratio,
+    result.odds_ratio_low,
+    result.odds_ratio_high,
+    result.p_value,
+    result.p_adjusted
+from qstat_data.proximity_excess as result
+inner join qstat_data.visible_run as run on result.run_id = run.run_id
+inner join qstat_data.focus on run.revision_id = focus.revision_id and result.focus_no = focus.focus_no;
+comment on view qstat.proximity_excess is
+'The test that decides. `excess_years` are the years that cases lived `within` a distance, beyond those of others who '
+'were recorded on the same days. `odds_ratio` is of living there on any one day. The counts are of those who ever did.';

@@ -127,7 +127,9 @@ def details(findings: Findings[QParameters]) -> list[str]:
     elif not findings.audience.is_public:
         lines.append("Sloan's rule of thumb marks no cluster.")
     if findings.verdict.p_value is not None and findings.parameters.correction != "none":
-        lines.append(f"Allowing for Q, Q_i and Q_fi at every k together, {findings.verdict.p}.")
+        lines.append(
+            f"Allowing for Q, Q_i (the strongest and their number) and Q_fi at every k together, {findings.verdict.p}."
+        )
     return lines
 
 

@@ -11,11 +11,12 @@ from qstat_db.analyses.base.job import Context, Rows, compute
 from qstat_db.analyses.base.sensitivity import of_a_blind_test
 from qstat_db.analyses.inputs.histories import Histories, read_case_control
 from qstat_db.analyses.inputs.null_hypothesis import Hypothesis, hypothesis
+from qstat_db.analyses.inputs.remedies import Trial
 from qstat_db.analyses.q import findings as caution_types
 from qstat_db.analyses.q.neighbours import neighbourhoods
 from qstat_db.analyses.q.parameters import QParameters
 from qstat_db.analyses.q.rows import cluster_rows, family_rows
-from qstat_db.analyses.q.statistics.inference import Judge
+from qstat_db.analyses.q.statistics.inference import Inference, Judge
 from qstat_db.analyses.q.statistics.observation import Observation
 from qstat_db.analyses.q.statistics.pieces import KEPT_PIECES
 from qstat_db.analyses.q.statistics.rule import Rule
@@ -23,12 +24,13 @@ from qstat_db.messages.cautions import Caution
 from qstat_db.runtime.progress import Progress, silent
 from qstat_db.runtime.threads import in_order
 from qstat_db.statistics.corrections import best_possible
-from qstat_db.statistics.flaws import imbalance, moving_rate
+from qstat_db.statistics.flaws import bunching, imbalance, moving_rate
 from qstat_db.statistics.nulls import permuted_draw
 from qstat_db.statistics.permutations import Tally, block_count, combine, min_p_adjust
 from qstat_db.statistics.spells import Slices
 
 _BLOCKS_IN_A_ROUND = 4  # the first round must hold all the reference permutations
+_BUNCHING_Z = 2.0  # it only decides whether the remedy is tried
 _MOBILITY_Z = 3.0  # either way: 3 clean studies in 1,000
 
 
@@ -44,6 +46,14 @@ def job_for(histories: Histories, parameters: QParameters) -> "QJob":
         for k, near in neighbourhoods(histories, parameters, assumed)
     }
     return QJob(context, parameters, histories, assumed, observations)
+
+
+def _p_of(histories: Histories, parameters: QParameters) -> float:
+    job = job_for(histories, parameters)
+    tally = job.tally(job.context, range(job.blocks))
+    return job.p_value(
+        tally, {k: judge.conclude(rule_of(parameters), silent) for k, judge in job._judges(tally).items()}
+    )
 
 
 def rule_of(parameters: QParameters) -> Rule:
@@ -92,14 +102,41 @@ class QJob:
         parameters = self.parameters
         slices = next(iter(self.observations.values())).near.slices
         self.context.cautions.extend([*self._cautions(slices), *self._if_blind(tally)])
-        findings = {}
-        for k, observation in self.observations.items():
-            own = Tally(*(_without_prefix(part, f"{k}:") for part in (tally.sums, tally.draws)))
-            judge = Judge(observation, own, parameters.alpha, parameters.correction)
-            findings[k] = judge.conclude(rule_of(parameters), self.context.progress)
+        judges = self._judges(tally)
+        findings = {k: judge.conclude(rule_of(parameters), self.context.progress) for k, judge in judges.items()}
+        self.context.cautions.extend(self._tested_cautions(self.p_value(tally, findings)))
         yield from [("q_global", self._overall(tally)), *self.assumed.tables]
         yield from family_rows(findings, self.histories.subjects, slices)
         yield from cluster_rows([(k, group) for k, found in findings.items() for group in found.candidates])
+
+    def _judges(self, tally: Tally) -> dict[int, Judge]:
+        parameters = self.parameters
+        own = {
+            k: Tally(*(_without_prefix(part, f"{k}:") for part in (tally.sums, tally.draws))) for k in self.observations
+        }
+        return {
+            k: Judge(seen, own[k], parameters.alpha, parameters.correction) for k, seen in self.observations.items()
+        }
+
+    def p_value(self, tally: Tally, findings: dict[int, Inference]) -> float:
+        """That of the verdict."""
+        parameters = self.parameters
+        families = [
+            family for found in findings.values() for family in (found.families["subjects"], found.families["foci"])
+        ]
+        local = [own.p_adjusted.min(initial=1) for own in families if parameters.correction != "none"]
+        local += [found.counts["subjects"].p or 1 for found in findings.values() if parameters.correction != "none"]
+        smallest = min([self._overall(tally)["p_adjusted"].min(), *local])
+        return float(min(1, smallest * parameters.verdict_families(bool(self.histories.focus_count))))
+
+    def _tested_cautions(self, p: float) -> Iterator[Caution]:
+        trial = Trial(self.histories, self.assumed, _p_of)
+        position = self.histories.homes.position
+        yield from trial.cautions(
+            self.parameters, p, counts_later_moves=lambda later: bunching(position, later) > _BUNCHING_Z
+        )
+        if p <= self.parameters.alpha:
+            yield from trial.of_one_point()
 
     def _cautions(self, slices: Slices) -> Iterator[Caution]:
         parameters = self.parameters

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from qstat_db import limits
 from qstat_db.options.declare import option
-from qstat_db.options.runs import CaseControlParameters, coverage_option
+from qstat_db.options.runs import CaseControlParameters, coverage_option, ties_option
 
 
 @dataclass(frozen=True)
@@ -19,9 +19,14 @@ class QParameters(CaseControlParameters):
         choices=("maxt", "holm", "bh", "by", "storey", "none"),
     )
     coverage: str = coverage_option()
+    ties: str = ties_option()
     cluster_subject_p: float = option(0.001, "number", "Sloan's rule: the largest p of Q_i.", minimum=0, maximum=1)
     cluster_local_p: float = option(0.05, "number", "Sloan's rule: the largest p of Q_it.", minimum=0, maximum=1)
     cluster_cases: int = option(4, "integer", "Sloan's rule: the fewest cases.", minimum=2, maximum=limits.SUBJECTS)
+
+    @property
+    def tie_rule(self) -> str:
+        return self.ties
 
     def verdict_families(self, has_foci: bool) -> int:
         return deciding_families(len(self.k), self.correction, has_foci)

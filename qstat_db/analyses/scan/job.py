@@ -1,6 +1,6 @@
 """`run scan` from inputs to result rows. One permutation relabels whole histories, for all dates at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -14,14 +14,18 @@ from qstat_db.analyses.base.job import Context, Job, NothingToTest, Rows, comput
 from qstat_db.analyses.base.sensitivity import of_a_blind_test
 from qstat_db.analyses.inputs.histories import Histories, Located, read_case_control
 from qstat_db.analyses.inputs.null_hypothesis import Hypothesis, hypothesis
+from qstat_db.analyses.inputs.remedies import Trial
+from qstat_db.analyses.scan.effect import allowing_for_the_choice
+from qstat_db.analyses.scan.findings import CROWDED_POINT, FULL_WINDOW
 from qstat_db.analyses.scan.methods import KEPT_ENTRIES, AverageMethod, Candidate, MaximumMethod, Method
 from qstat_db.analyses.scan.parameters import ScanParameters
 from qstat_db.analyses.scan.scan_dates import ScanDate, scan_dates
 from qstat_db.analyses.scan.statistics.adjusted import Chances
 from qstat_db.analyses.scan.statistics.circles import Circles
+from qstat_db.messages.cautions import Caution
 from qstat_db.runtime.memory import threads_that_fit
 from qstat_db.runtime.threads import in_order
-from qstat_db.statistics.flaws import imbalance
+from qstat_db.statistics.flaws import imbalance, same
 from qstat_db.statistics.geometry import rounding_error
 from qstat_db.statistics.kernel import Flags, Floats, Ints, Labels
 from qstat_db.statistics.nulls import Null
@@ -41,6 +45,8 @@ ROUNDING = 1e-9  # equal ratios from different dates may differ by this
 _MOST_GROUPS = 64
 _KEPT_LABELS = 1_000_000_000
 _FOR_AN_ENTRY = {("maximum", False): 5, ("maximum", True): 5, ("average", False): 30, ("average", True): 80}
+_FULL = 0.95  # of the largest window
+_HOUSEHOLD = 6  # people
 _MOBILITY_Z = 2.5  # about 1 clean study in 100
 
 
@@ -72,7 +78,12 @@ def job_for(histories: Histories, parameters: ScanParameters) -> "ScanJob":
         + min(len(is_case) * parameters.permutations, _KEPT_LABELS)
     )
     threads = threads_that_fit(context.jobs, shared, each, "Use --windows thinned, or a smaller --max-share.")
-    return ScanJob(replace(context, jobs=threads), parameters, is_case, assumed, homes, method)
+    return ScanJob(replace(context, jobs=threads), parameters, histories, assumed, homes, method)
+
+
+def _p_of(histories: Histories, parameters: ScanParameters) -> float:
+    job = job_for(histories, parameters)
+    return job.p_value(job.tally(job.context, range(job.blocks))) if job.groups else 1.0
 
 
 def _chances(null: Null, parameters: ScanParameters) -> tuple[Chances, bool]:
@@ -108,11 +119,15 @@ def _mobility(visited: list[ScanDate], homes: Located, is_case: Flags, null: Nul
 class ScanJob:
     context: Context
     parameters: ScanParameters
-    is_case: Flags
+    histories: Histories
     assumed: Hypothesis
     homes: Located
     method: Method
     drawn: dict[int, Labels] = field(default_factory=dict)
+
+    @property
+    def is_case(self) -> Flags:
+        return self.histories.subjects.is_case
 
     @cached_property
     def groups(self) -> list[range]:
@@ -175,6 +190,12 @@ class ScanJob:
             seen = self.method.observe(circles, nobody, seen)
         return Tally(draws={"total": total[:, None], **(seen or {})})
 
+    def p_value(self, tally: Tally) -> float:
+        """Of the strongest window."""
+        null = self.method.statistic(tally.draws["total"])
+        found = next(self.method.candidates(self.context, tally.draws, self.groups), None)
+        return float(monte_carlo_p(found.tested - ROUNDING, null)) if found else 1.0
+
     def finish(self, tally: Tally) -> list[Rows]:
         rows: list[Rows] = list(self.assumed.tables)
         if not self.groups:
@@ -184,6 +205,8 @@ class ScanJob:
         null = self.method.statistic(tally.draws["total"])
         candidates = self.method.candidates(self.context, tally.draws, self.groups)
         strongest = null.min()
+        is_member = np.zeros(len(self.histories.homes.owner), np.bool_)  # the stays of the first cluster
+        verdict = 1.0
 
         def p_value(candidate: Candidate) -> float:
             return float(monte_carlo_p(candidate.tested - ROUNDING, null))
@@ -193,6 +216,16 @@ class ScanJob:
             strongest = max(strongest, found.tested)
             p = p_value(found)
             cluster, stays = self._described(found, p)
+            if number == 1:
+                verdict = p
+                is_member = np.isin(self.histories.homes.stored, self.homes.stored[stays])
+            share = self.parameters.share_among(len(self.is_case))
+            if (
+                p <= self.parameters.alpha
+                and share < 0.5
+                and cluster.size >= _FULL * self.method.scan_dates[found.at].sizes.ladder[-1]
+            ):
+                self.context.cautions.append(FULL_WINDOW(cluster=number, share=share))
             members = {"cluster_no": number, "place_no": self.homes.place[stays]}
             if found.probability is not None:
                 members["probability"] = found.probability[self.homes.owner[stays]]
@@ -202,7 +235,30 @@ class ScanJob:
                 break  # an average that is within chance is made of the whole map, not of further clusters
         tested = [(strongest, null)]
         self.context.cautions.extend(of_a_blind_test(tested, self.is_case.sum(), self.parameters.alpha, len(null)))
+        self.context.cautions.extend(self._cautions(verdict, is_member))
         return rows
+
+    def _cautions(self, p: float, is_member: Flags) -> Iterator[Caution]:
+        """Of a run whose first cluster has this p, and these stays."""
+        owner = self.histories.homes.owner
+        excess = (self.is_case - self.assumed.null.chances)[owner[is_member]].sum()
+        trial = Trial(self.histories, self.assumed, _p_of)
+        yield from trial.cautions(
+            self.parameters, p, counts_later_moves=lambda later: 4 * (later & is_member).sum() >= excess
+        )
+        if p <= self.parameters.alpha:
+            yield from trial.of_one_point(is_member)
+        point = same(*self.homes.position.T)
+        is_shared = np.bincount(point)[point] > 1
+        fullest = 0
+        for scan_date in self.method.scan_dates if is_shared.any() else ():
+            stays = scan_date.stays
+            people = np.bincount(
+                point[stays[np.unique(same(point[stays], self.homes.owner[stays]), return_index=True)[1]]]
+            ).max()
+            fullest = max(fullest, people * (people > max(scan_date.sizes.ladder.max(initial=0), _HOUSEHOLD)))
+        if fullest and (share := self.parameters.share_among(len(self.is_case))) < 0.5:
+            yield CROWDED_POINT(people=fullest, share=share)
 
     def _described(self, found: Candidate, p_value: float) -> tuple[ClusterRow, Ints]:
         """The cluster's row, and its members' stays."""
@@ -251,6 +307,9 @@ class ScanJob:
             statistic=llr,
             risk=observed / expected * (cases - expected) / (cases - observed) if finite else None,
             odds_ratio=odds,
+            shrunk_odds_ratio=allowing_for_the_choice(self.method, homes, apart, at, members)
+            if p_value <= self.parameters.alpha
+            else None,
             p_value=p_value,
             p_adjusted=p_value,
             likely_first_day=found.columns.get("likely_first_day"),

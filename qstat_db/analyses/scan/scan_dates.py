@@ -56,12 +56,13 @@ def scan_dates(context: Context, homes: Located, is_case: Flags, parameters: Sca
         days = [(start + stop - 1 - (steps - 1) * step) // 2 + n * step for n in range(steps)]
     if len(days) * len(parameters.span) > limits.SCAN_DATES:
         raise QstatError(f"That is more than {limits.SCAN_DATES:,} dates and spans to scan. Use a longer --every.")
+    share = parameters.share_among(len(is_case))
     plans = []  # span, day, stays in force, and the largest window
     for span in sorted(parameters.span):
         for day in days:
             if len(stays := _in_force(homes, day, span)):
                 present = np.count_nonzero(np.bincount(homes.owner[stays]))
-                plans.append((span, day, len(stays), int(parameters.max_share * present + 1e-9)))
+                plans.append((span, day, len(stays), int(share * present + 1e-9)))
             elif parameters.at:
                 raise QstatError(f"Nobody counts on {date_of(day)}. Choose another --at.")
     largest = max((size for *_, size in plans), default=0)
@@ -71,7 +72,7 @@ def scan_dates(context: Context, homes: Located, is_case: Flags, parameters: Sca
             "Use a smaller --max-share."
         )
     if largest < parameters.min_size:
-        context.cautions.append(NO_WINDOWS(share=parameters.max_share, size=parameters.min_size))
+        context.cautions.append(NO_WINDOWS(share=share, size=parameters.min_size))
     # A smaller window would turn up somewhere by chance even if it held only cases. It would just dilute the average.
     telling = math.log(len(is_case) * max(len(plans), 1)) / -math.log(is_case.mean())
 

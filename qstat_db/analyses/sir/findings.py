@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from qstat_db.analyses.sir.parameters import STANDARD_NAMES, SirParameters
 from qstat_db.findings.finding import TOLD, Finding, Findings
 from qstat_db.findings.reader import RunReader
+from qstat_db.findings.sample import picks
 from qstat_db.messages.prose import count, counts_text, p_text, ratio_text
 
 REFERENCES = {
@@ -31,7 +32,7 @@ def headline(findings: Findings[SirParameters]) -> str:
     tested = findings.of("ratio", decides=True)
     raised = findings.of("ratio", decides=True, significant=True)
     areas = findings.of("areas")
-    which = f" ({', '.join(findings.parameters.where)})" if findings.parameters.where else ""
+    which = f" ({', '.join(chosen)})" if (chosen := picks(findings)) else ""
     if (len(tested) == 1 and not areas) or len(raised) == 1:
         (one,) = raised or tested
         figures = "" if one.hidden else f": {counts_text(one.cases or 0, one.expected or 0)}"

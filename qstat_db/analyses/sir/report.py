@@ -23,6 +23,7 @@ from qstat_db.findings.parts import (
     label,
 )
 from qstat_db.findings.reader import RunReader
+from qstat_db.messages.prose import duration
 
 _MOST_ROWS = 300
 _MOST_DRAWN = 40
@@ -41,6 +42,8 @@ def content(reader: RunReader[SirParameters]) -> ReportContent:
     findings = reader.findings
     parameters = reader.parameters
     ratios = findings.of("ratio")[:_MOST_ROWS]
+    lag = next((found.k for found in findings.of("origin")), None)
+    then = f"{duration(lag)} before" if lag else "when"
     reading = [
         "The standardised incidence ratio compares the cases with those expected of people of the same strata. Its 95% "
         "interval shows how far chance alone could have moved it.",
@@ -48,7 +51,7 @@ def content(reader: RunReader[SirParameters]) -> ReportContent:
         if parameters.names_a_place
         else "Among many areas, some have a high ratio by chance. Only those marked as raised are beyond that.",
         "A raised ratio is not a cause. It can come from smoking, screening or other things that were not allowed for.",
-        "People count where they lived when they were diagnosed, which may not be where they were exposed.",
+        f"People count where they lived {then} they were diagnosed, which may not be where they were exposed.",
         "No p-value here allows for other runs, such as those of other diseases.",
     ]
     caption = "A ratio is raised if its p is small enough, allowing for the other places, or for the other periods."

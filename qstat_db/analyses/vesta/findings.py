@@ -9,6 +9,12 @@ from qstat_db.findings.reader import RunReader
 from qstat_db.messages.cautions import CautionType
 from qstat_db.messages.prose import count, duration, p_text
 
+COARSE_IN_PLACES = CautionType(
+    "coarse_in_places",
+    "serious",
+    "The dates of {cases:count case} fall on a day that often stands for a whole year or month, such as 1 January, and "
+    "those cases live near one another. Their traces then agree too well. Date all cases alike.",
+)
 ONE_DIAGNOSIS_TIME = CautionType(
     "one_diagnosis_time",
     "serious",

@@ -15,13 +15,14 @@ from qstat_db.analyses.vesta.statistics.overlap import Diagnoses, Pairs
 from qstat_db.days import day_number
 from qstat_db.errors import ParameterError, QstatError
 from qstat_db.messages.cautions import Caution
-from qstat_db.statistics.flaws import duplicates
+from qstat_db.statistics.flaws import bunching, duplicates, heaped
 from qstat_db.statistics.head_counts import degrees, telling_days, unevenness_of
 from qstat_db.statistics.kernel import Floats, Ints
 from qstat_db.statistics.permutations import Purpose, permuted_indices, stream
 from qstat_db.statistics.spells import Slices, Spells
 
 FEWEST_CASES = 3
+_BUNCHING_Z = 3.0
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,9 @@ class Grid:
         diagnoses = self.diagnoses
         latest = np.lexsort((homes.first, homes.owner))[np.cumsum(np.bincount(homes.owner)) - 1]
         yield from of_duplicates(*duplicates(homes.position[latest], diagnosed))
+        is_coarse = heaped(diagnosed) > 1
+        if is_coarse.any() and bunching(homes.position[latest], is_coarse) > _BUNCHING_Z:
+            yield findings.COARSE_IN_PLACES(cases=is_coarse.sum())
         if not np.ptp(diagnoses.value):
             yield findings.ONE_DIAGNOSIS_TIME(what="age" if parameters.shuffle == "ages" else "date")
             return

@@ -17,7 +17,7 @@ from qstat_db.statistics.permutations import Tally, block_count, min_p_adjust, p
 
 
 def prepare(context: Context, parameters: VestaParameters) -> "VestaJob":
-    scope = Scope(context.revision.revision_id, "calendar", True, parameters.from_, parameters.to)
+    scope = Scope(context.revision.revision_id, "calendar", True, parameters.from_, parameters.to, ties=parameters.ties)
     return job_for(Histories.read(context, scope), parameters)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from qstat_db import limits
 from qstat_db.errors import ParameterError
 from qstat_db.options.declare import option
-from qstat_db.options.runs import RunParameters, check_grid, coverage_option
+from qstat_db.options.runs import RunParameters, check_grid, coverage_option, ties_option
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,7 @@ class VestaParameters(RunParameters):
     weights: bool = option(False, "flag", "Discount each case by 1 - weight: what known risk factors leave.")
     shuffle: str = option("dates", "choice", "Permute dates of diagnosis, or ages at it.", choices=("dates", "ages"))
     coverage: str = coverage_option()
+    ties: str = ties_option()
     local_induction: int | None = option(
         None, "duration", "With --local-latency: the cell for local results.", minimum=1
     )

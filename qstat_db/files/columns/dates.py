@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from datetime import timedelta
+from datetime import date, datetime, timedelta
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from qstat_db.errors import ParameterError
 from qstat_db.files.options import Ambiguous, DateOptions
 from qstat_db.messages.cautions import Caution, CautionType
 
@@ -20,6 +22,13 @@ YEARS_AMONG_DAYS = CautionType(
     "{source:text An input}, column {column:text of dates}: {value:text a value} was read as a count of days, but "
     "lies far from the other counts and looks like a year. If it is one, write it with a month, as in 1985-01.",
 )
+SHIFTED_MIDNIGHTS = CautionType(
+    "shifted_midnights",
+    "note",
+    "{source:text An input}: every time of day is about {hour:setting}:00, as midnight in a zone further east would "
+    "be. "
+    "Its dates are then a day early. Pass that zone, as in --time-zone Europe/Copenhagen.",
+)
 
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:n]: number for number, name in enumerate(_NAMES.split(), 1) for n in (3, 4, 9)}
@@ -29,6 +38,8 @@ _ISO = re.compile(r"([0-9]{4})-([0-9]{2})-([0-9]{2})")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 _UNKNOWN_PART = re.compile(r"\b(?:un|unk|uk|nk|xx)\b|\?\?")
 _DAY_COUNT = re.compile(r"([-−]?\d{1,5})(?:[.,]\d+)?")
+_DECIMAL_YEAR = re.compile(r"((?:18|19|20|21)\d\d)[.,](?!0+$)(\d+)")
+_ZONED = re.compile(r"\d{4}-\d\d-\d\d[t ][\d:.]+(z| utc|[-+][\d:]+)")
 _ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b")
 
 
@@ -38,11 +49,13 @@ def respell_dates(values: Iterable[str], options: DateOptions, *, insist: bool =
     Unless `insist`, a value with two readings stays as it is.
     """
     parts = {value: _parts(value) for value in values}
-    order = options.date_order or _evident_order(parts)
+    order = _order(parts, options)
+    are_decimal = _are_decimal(parts, options)
     spelled = {}
     for value in parts:
         try:
-            spelled[value] = _iso(value, parts[value], order, options) or value
+            special = _of_a_decimal(value, are_decimal) or _in_zone(value, options.time_zone)
+            spelled[value] = special or _iso(value, parts[value], order, options) or value
         except Ambiguous:
             if insist:
                 raise
@@ -55,8 +68,10 @@ def describe_dates(values: Collection[str], options: DateOptions) -> str | None:
     parts = {value: _parts(value) for value in values}
     if options.day_zero and any(map(_DAY_COUNT.fullmatch, values)):
         return f"dates as days since {options.day_zero}"
+    if _are_decimal(values, options) and any(map(_DECIMAL_YEAR.fullmatch, values)):
+        return "dates as years with fractions"
     if any(map(_is_day_and_month, parts.values())):
-        first = {"dmy": "day", "mdy": "month", "ymd": "year"}.get(options.date_order or _evident_order(parts) or "")
+        first = {"dmy": "day", "mdy": "month", "ymd": "year"}.get(_order(parts, options) or "")
         return first and f"dates with the {first} first"
     return None
 
@@ -64,6 +79,11 @@ def describe_dates(values: Collection[str], options: DateOptions) -> str | None:
 def doubts_of_dates(source: str, columns: Mapping[str, Collection[str]], options: DateOptions) -> Iterator[Caution]:
     """`columns` holds the distinct values, as they were given, under each heading."""
     every = {value for values in columns.values() for value in values}
+    hours = {
+        moment.hour if not (moment.minute or moment.second) else 0 for value in every if (moment := _moment(value))
+    }
+    if hours and not options.time_zone and min(hours) >= 10 and max(hours) - min(hours) <= 1 and hours != {12}:
+        yield SHIFTED_MIDNIGHTS(source=source, hour=max(hours))
     made = [parts for value in every if len(parts := _parts(value)) == 3 and _ISO.match(value) and parts[0] < "2999"]
     left = {value for value in every if _is_day_and_month(parts := _parts(value)) and max(map(int, parts[:2])) > 12}
     if left and all(day <= "12" for *_, day in made) and any(month != day for _, month, day in made):
@@ -76,6 +96,47 @@ def doubts_of_dates(source: str, columns: Mapping[str, Collection[str]], options
         for heading, values in columns.items():
             if found := years.intersection(values):
                 yield YEARS_AMONG_DAYS(source=source, column=heading, value=min(found))
+
+
+def _order(parts: dict[str, list[str]], options: DateOptions) -> str | None:
+    return options.date_order if options.date_order not in (None, "decimal") else _evident_order(parts)
+
+
+def _are_decimal(values: Iterable[str], options: DateOptions) -> bool | None:
+    """Whether 2014.5 is the middle of the year, and not May. None if it could be either."""
+    fractions = [found[2] for value in values if (found := _DECIMAL_YEAR.fullmatch(value))]
+    if options.day_zero or options.date_order in ("decimal", "ymd"):
+        return options.date_order == "decimal"
+    if any(len(fraction) > 2 or int(fraction) > 12 for fraction in fractions):
+        return True
+    return False if all(len(fraction) == 2 for fraction in fractions) else None
+
+
+def _of_a_decimal(value: str, are_decimal: bool | None) -> str | None:
+    if are_decimal is False or not (found := _DECIMAL_YEAR.fullmatch(value)):
+        return None
+    if are_decimal is None:
+        raise Ambiguous(value, "could be a year with a fraction, or with a month. Pass --date-order decimal or ymd.")
+    first = date(int(found[1]), 1, 1)
+    days = (first.replace(year=first.year + 1) - first).days
+    return (first + timedelta(min(int(float(f"0.{found[2]}") * days + 0.05), days - 1))).isoformat()
+
+
+def _moment(value: str) -> datetime | None:
+    """Of a value that has a time of day and a zone."""
+    try:
+        return datetime.fromisoformat(value.upper().replace(" UTC", "Z")) if _ZONED.fullmatch(value.lower()) else None
+    except ValueError:
+        return None
+
+
+def _in_zone(value: str, zone: str | None) -> str | None:
+    if not zone or not (moment := _moment(value)) or not 1800 <= moment.year < 2999:
+        return None
+    try:
+        return moment.astimezone(ZoneInfo(zone)).date().isoformat()
+    except (ZoneInfoNotFoundError, ValueError):
+        raise ParameterError(f"--time-zone {zone!r} is unknown. Give one such as Europe/Copenhagen.") from None
 
 
 def _parts(value: str) -> list[str]:

@@ -17,7 +17,7 @@ from qstat_db.analyses.inputs.counts import counted, request_for
 from qstat_db.analyses.registry import ANALYSES
 from qstat_db.database import locks
 from qstat_db.database.server import Connection, Unreachable, explained, one
-from qstat_db.errors import QstatError
+from qstat_db.errors import Cancelled, QstatError
 from qstat_db.findings.finding import Finding
 from qstat_db.messages.prose import listed
 from qstat_db.options.runs import CasesParameters
@@ -96,7 +96,7 @@ class ScreenJob:
             values = [parent.run_id, subgroup.name, Jsonb(parameters.as_json())]
             run_id: int | None = one(connection, "select qstat_data.begin_child(%s, %s, %s)", values)[0]
             if run_id is None:
-                raise pipeline.Cancelled(f"Run {parent.run_id} was cancelled.")
+                raise Cancelled(f"Run {parent.run_id} was cancelled.")
             locks.take(connection, locks.Lock.RUN, run_id)
 
         def watch(*_: object) -> None:

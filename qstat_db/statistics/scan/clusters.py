@@ -68,6 +68,7 @@ class ClusterRow:
     gumbel_p_value: float | None = None
     risk: float | None = None
     odds_ratio: RatioEstimate | None = None
+    shrunk_odds_ratio: RatioEstimate | None = None
     relative_risk: RatioEstimate | None = None
     axis: str | None = None
     first_day: int | None = None

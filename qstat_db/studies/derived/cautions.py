@@ -14,8 +14,8 @@ SHORT_SETS = CautionType(
 CASES_UNFOLLOWED = CautionType(
     "cases_unfollowed",
     "note",
-    "{lost:count} of {cases:total case} in the period were left out, as not resident at diagnosis or at no known "
-    "place.",
+    "{lost:count} of {cases:total case} in the period were left out, as dead or not resident at diagnosis, or at no "
+    "known place.",
 )
 TIME_UNPLACED = CautionType(
     "time_unplaced",

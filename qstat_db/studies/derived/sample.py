@@ -53,7 +53,7 @@ def fill(stage: Stage, register: OpenRegister, population: Population, options: 
     matched = _matched(options, headings)
     sets, left_out = draw(stage, population, cohort, matched, options)
     short = int((sets.members[:, -1] < 0).sum())
-    lost = left_out["not_resident"] + left_out["unplaced"]
+    lost = left_out["after_exit"] + left_out["not_resident"] + left_out["unplaced"]
     stage.cautions += [cautions.EVERY_DIAGNOSIS(option="--where, as in icd10=C67")] * (
         bool(headings.of_diagnoses) and not cohort.picks_diagnoses
     )
@@ -82,6 +82,7 @@ def draw(
     for reason, is_out in (
         ("earlier", found.day < day_number(options.from_ or limits.FIRST_DATE)),
         ("later", found.day >= (day_number(options.to) if options.to else END_OF_TIME)),
+        ("after_exit", found.day > people.exit[found.person]),
         ("not_resident", cohort.resident.row_on(found.person, day) < 0),
         ("other_ages", cohort.at_risk.row_on(found.person, day) < 0),
         ("unplaced", day < placed_from[found.person]),

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 
@@ -11,6 +11,7 @@ import numpy as np
 from qstat_db import limits
 from qstat_db.days import END_OF_TIME, date_of, day_number
 from qstat_db.errors import QstatError
+from qstat_db.messages.prose import duration
 from qstat_db.statistics.follow_up import NEW_YEAR, YEAR_OF, LexisTable, Spans
 from qstat_db.statistics.kernel import Ints
 from qstat_db.studies.derived import cautions, districts
@@ -61,6 +62,7 @@ def fill(stage: Stage, register: OpenRegister, population: Population, options: 
         unplaced_years=round((at_risk.days - counted - outside) / 365.25, 1),
         outside_years=round(outside / 365.25, 1),
         not_resident=int((~is_resident).sum()),
+        only_firsts=options.first,
         unplaced=int((is_at_risk & (home < 0)).sum()),
         outside=int((is_at_risk & (home >= 0) & (area < 0)).sum()),
     )
@@ -72,18 +74,20 @@ def fill(stage: Stage, register: OpenRegister, population: Population, options: 
         raise QstatError(f"--group gives over {limits.KINDS_OF_CASE:,} kinds of case. Leave out the finest column.")
     names = [name.lower() for name in (*strata, "age")]
     bands = _band_names(table)
+    every = [
+        dict(zip(names, (*(level or "unknown" for level in own), band), strict=True))
+        for own in levels
+        for band in bands
+    ]
+    used = np.flatnonzero(table.days.any(axis=(0, 1)))  # so that what --where left out is no stratum of the study
     rows = TableRows(
         placed.ids,
         first,
         end,
-        table,
-        [
-            dict(zip(names, (*(level or "unknown" for level in own), band), strict=True))
-            for own in levels
-            for band in bands
-        ],
+        replace(table, days=table.days.take(used, axis=2)) if len(used) < len(every) else table,
+        [every[own] for own in used],
         [dict(zip(map(str.lower, groups), own, strict=True)) for own in kinds],
-        CaseRows(area[area >= 0], day, stratum, kind),
+        CaseRows(area[area >= 0], day, np.searchsorted(used, stratum), kind),
     )
     stratified_by = [sorted(names), [*map(str.lower, groups)]]
     stage.connection.execute("insert into pg_temp.stratified_by values (%s, %s)", stratified_by)
@@ -207,7 +211,7 @@ def _caution(
     if lost := tabulation.not_resident + tabulation.unplaced:
         stage.cautions.append(cautions.CASES_UNFOLLOWED(lost=lost, cases=lost + len(cases.day) + tabulation.outside))
     if tabulation.unplaced_years:
-        when = " that long before" if tabulation.lag else ""
+        when = f" {duration(tabulation.lag)} before" if tabulation.lag else ""
         stage.cautions.append(cautions.TIME_UNPLACED(share=round(tabulation.unplaced_share, 3), when=when))
     if repeats := len(kind) - len(np.unique(np.column_stack([cases.person, cases.day, kind]), axis=0)):
         stage.cautions.append(cautions.REPEATED_DIAGNOSES(cases=repeats))

@@ -50,6 +50,12 @@ DEGREES_AMONG_METRES = CautionType(
     "serious",
     f"{_ROWS} with coordinates that look like degrees, which the others are not {_WHERE}. Put all in one system.",
 )
+UNEVEN_GEOCODING = CautionType(
+    "uneven_geocoding",
+    "serious",
+    "{group:setting} lost more of their addresses for lack of coordinates than the others did, beyond chance. Where "
+    "geocoding fails for one group, the other is left looking like a cluster. Geocode cases and controls alike.",
+)
 _PLAIN = {
     "total": CautionType("total_rows", "note", f"{_ROWS} of totals left out {_WHERE}."),
     "like_total": CautionType(
@@ -105,6 +111,8 @@ def plausibility_cautions(
         elif found.kind == "like_years":
             if found.field not in {*has_units, *origin.typed}:
                 yield LIKE_YEARS(source=origin.label, column=column, field=found.field, most=found.detail)
+        elif found.kind == "uneven_geocoding":
+            yield UNEVEN_GEOCODING(group=found.detail)
         elif found.kind == "tiny":
             yield TINY(metres=found.largest)
         elif found.kind == "total_stratum":

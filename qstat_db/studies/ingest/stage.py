@@ -34,7 +34,10 @@ _FORGIVE = """
 delete from pg_temp.problem where id = any(%s) and fault ~ '^(has no address|is not among)'
 """
 
-_WRITTEN = "select distinct split_part(relation, '.', 2) as name from qstat_data.field where holds = 'revision'"
+_WRITTEN = """
+select relname from pg_stat_xact_user_tables
+where schemaname = 'qstat_data' and (n_tup_ins > 0 or not current_setting('track_counts')::boolean)
+"""
 _REPAIRS = """
 select kind, source, sum(rows)::bigint as rows from pg_temp.repair where rows > 0 group by 1, 2 order by 1, 2
 """
@@ -226,9 +229,9 @@ def staging(
         connection.execute("select qstat_data.open_stage()")
         stage.call(kind.sql.stage)
         yield stage
-    if stage.stored:
-        tables = connection.execute(_WRITTEN).fetchall()
-        update_statistics(connection, ["study", "revision", "open_home", "private_home", *(row.name for row in tables)])
+        written = [row[0] for row in connection.execute(_WRITTEN)] if stage.stored else []
+    if written:
+        update_statistics(connection, written)
 
 
 def staged(statement: str, source: str) -> sql.Composed:

@@ -69,6 +69,23 @@ class Jacquez:
         ]
 
 
+def in_rings(nearest: Ints, point: Ints, crowd: int) -> Ints:
+    """`nearest`, with those who lie on a point of more than `crowd` events replaced by the next in that point's ring.
+
+    `point` numbers each event's point. A ring is in the order of the events, and each event begins after its own place.
+    """
+    sizes = np.bincount(point)
+    order = np.argsort(point, kind="stable")
+    starts = sizes.cumsum() - sizes
+    at = point[nearest]
+    turn = np.tril(at[:, :, None] == at[:, None, :], -1).sum(axis=2)
+    passed = np.searchsorted(
+        point[order] * len(point) + order, at * len(point) + np.arange(len(point))[:, None], "right"
+    )
+    following = order[starts[at] + (passed - starts[at] + turn) % sizes[at]]
+    return np.where(sizes[at] > crowd, following, nearest).astype(np.int32)
+
+
 @kernel
 def _count(nearest: Ints, sizes: Ints, reach: Ints, day: Ints, lot: Ints, dealt: Ints) -> Floats:
     counts = np.zeros((len(sizes), len(dealt)))

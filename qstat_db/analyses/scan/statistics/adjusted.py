@@ -35,16 +35,21 @@ class Chances:
     chance: Floats
     set_of: Ints
 
-    def given(self, people: Ints, is_case: Flags) -> "Chances":
+    def given(self, people: Ints, is_case: Flags, but: Ints | None = None) -> "Chances":
         """Calibrate the probabilities so that the `people` present expect as many cases as they have.
 
         `people` holds indices, and `is_case` has a flag for everyone in the study.
         For each set, the odds that its case is among those present are multiplied by one common factor.
         That is the same as fitting an intercept again, with the original log odds as an offset.
+        With `but`, the fit leaves out the sets of those people, so that a cluster does not raise its own baseline.
         """
         present = np.bincount(self.set_of[people], self.chance[people], len(self.chance)).clip(0, 1)
-        cases = is_case[people].sum()
-        sets = present[present > 0]
+        is_fitted = present > 0
+        is_fitted[self.set_of[people[:0] if but is None else but]] = False
+        cases = (is_case[people] & is_fitted[self.set_of[people]]).sum()
+        sets = present[is_fitted]
+        if but is not None and not cases:
+            return self.given(people, is_case)
         if abs(sets.sum() - cases) < 1e-6:
             return self
         sets, repeats = np.unique(sets, return_counts=True)

@@ -7,7 +7,7 @@ from typing import Any
 from qstat_db.messages.cautions import Caution, CautionType
 from qstat_db.messages.prose import count, period_text
 from qstat_db.studies.kinds.counts.tabulation import Tabulation
-from qstat_db.studies.summary import PlacesSummary
+from qstat_db.studies.summary import Origin, PlacesSummary
 
 POPULATION_HOLES = CautionType(
     "population_holes",
@@ -51,6 +51,10 @@ class CountsSummary(PlacesSummary):
     @property
     def has_counted_controls(self) -> bool:
         return bool(self.controls)
+
+    @property
+    def origin(self) -> Origin | None:
+        return Tabulation(**self.tabulation).origin if self.tabulation else None
 
     @property
     def has_network(self) -> bool:

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 from qstat_db.messages.prose import count, duration
+from qstat_db.studies.summary import Origin
 
 
 @dataclass(frozen=True)
 class Tabulation:
-    """`lag` is in days. The last three fields count the cases that were left out."""
+    """`lag` is in days. `not_resident`, `unplaced` and `outside` count the cases that were left out."""
 
     where: list[str]
     lag: int
@@ -17,6 +18,13 @@ class Tabulation:
     not_resident: int
     unplaced: int
     outside: int
+    only_firsts: bool
+
+    @property
+    def origin(self) -> Origin:
+        what = "first diagnoses" if self.only_firsts else "diagnoses"
+        then = f", each where the person lived {duration(self.lag)} before" if self.lag else ""
+        return Origin(self.where, f"The {what} and person-years were counted in a population register{then}.", self.lag)
 
     @property
     def unplaced_share(self) -> float:
@@ -32,7 +40,7 @@ class Tabulation:
             )
             if years or cases
         ]
-        absent = f"Left out, as not resident on the day of diagnosis: {count(self.not_resident, 'case')}."
+        absent = f"Left out, as dated after death, or not resident on that day: {count(self.not_resident, 'case')}."
         return [*lines, absent] if self.not_resident else lines
 
     def sentences(self) -> list[str]:

@@ -89,7 +89,8 @@ begin
     where birth_date > diagnosis_date and not is_partial
     union all
     select source, line, id, 'id', id,
-        'is listed twice|Keep one row for each person, or give each of their rows another matched_set.'
+        'is listed twice|Keep one row for each person. If they are in several matched sets, name the sets'' column '
+        'with --column matched_set=NAME.'
     from (select line, id, row_number() over (partition by id order by line) as nth from pg_temp.typed_subject) as ids
     where nth > 1 and id is not null
     union all
@@ -219,7 +220,23 @@ comment on function qstat_data.match_ids is 'Checks that subjects and residences
 create or replace function qstat_data.drop_unplaced() returns void
 language plpgsql as $$
 begin
-    with dropped as (delete from pg_temp.typed_place where x_text is null or y_text is null returning source)
+    -- Welch's test of the share of each person's addresses that have no place, between cases and controls.
+    with side as (
+        select is_case, avg(lost) as mean, var_pop(lost) / count(*) as variance
+        from (
+            select id, avg((x is null or y is null)::int) as lost from pg_temp.typed_place
+            where source = 'residences' and exists (select from pg_temp.typed_place where x is null or y is null)
+            group by id
+        ) as own
+        join pg_temp.typed_subject using (id) group by is_case
+    )
+    insert into pg_temp.implausible (kind, source, detail)
+    select 'uneven_geocoding', 'residences', case when cases.mean > controls.mean then 'Cases' else 'Controls' end
+    from side as cases, side as controls
+    where cases.is_case and not controls.is_case
+        and abs(cases.mean - controls.mean) > 2.8 * sqrt(cases.variance + controls.variance);
+
+    with dropped as (delete from pg_temp.typed_place where x is null or y is null returning source)
     insert into pg_temp.repair select 'unplaced', source, count(*) from dropped group by source;
 
     with dropped as (
@@ -305,6 +322,9 @@ begin
     if whole then
         perform qstat_data.match_ids();
     end if;
+    if options ->> 'overlaps' = 'trim' then  -- first, since a move to an unknown place also ends the last address
+        perform qstat_data.settle_overlaps(true);
+    end if;
     if options ->> 'missing_places' = 'drop' then
         perform qstat_data.drop_unplaced();
         if whole and not exists (select from pg_temp.problem) and not exists (
@@ -314,7 +334,9 @@ begin
             select case when events then 'events' else 'residences' end, 'no case has a place|Geocode their addresses.';
         end if;
     end if;
-    perform qstat_data.settle_overlaps(options ->> 'overlaps' = 'trim');
+    if options ->> 'overlaps' <> 'trim' then
+        perform qstat_data.settle_overlaps(false);
+    end if;
 end $$;
 comment on function qstat_data.check_histories is
 'Runs every check on staged histories or events. Unless `whole`, a source was unreadable and IDs are not matched.';

@@ -11,7 +11,8 @@ from qstat_db.database.server import one
 from qstat_db.days import day_number
 from qstat_db.files.columns.levels import is_filler, is_source
 from qstat_db.statistics.counts import Cases
-from qstat_db.studies.cautions import UNPLACED
+from qstat_db.statistics.flaws import heaped
+from qstat_db.studies.cautions import COARSE_DATES, UNPLACED
 from qstat_db.studies.chosen_people import ChosenPeople
 from qstat_db.studies.counts.table import Counts, CountsRequest, level_numbers, with_levels
 from qstat_db.studies.covariates import covariate_named
@@ -76,6 +77,8 @@ def read_counts(request: CountsRequest) -> Counts:
     period = request.period(int(outer.min(initial=end - 1)), end)
     ones = np.ones(len(day), np.int32)
     counts = request.in_steps(every[distinct, 2:], Cases(place.ravel(), day, 0 * day, ones), ones, period)
+    if counts.steps > 1 and (coarse := (heaped(day) > 1.5 * counts.step_days).sum()):
+        request.cautions.append(COARSE_DATES(cases=coarse))
     counts = with_levels(counts, names, levels, household if household not in strata else None).also_by(strata)
     return replace(counts, homes=home, points=every[distinct, :2], unplaced=everyone - len(home))
 

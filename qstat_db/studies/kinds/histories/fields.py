@@ -5,7 +5,7 @@ from dataclasses import replace
 from qstat_db import limits
 from qstat_db.files.columns.fields import DIAGNOSIS_HEADINGS, IS_CASE, PERSON_HEADINGS, SAME_PERSON, Field, Layout, X, Y
 
-_ID = Field("id", "id", PERSON_HEADINGS, True)
+_ID = Field("id", "id", PERSON_HEADINGS, True, fallbacks="pnr cpr lopnr")
 _START = Field("start_date", "date", "start from from_date date_from begin begin_date valid_from moved_in", True)
 _END = Field("end_date", "date", "end to to_date date_to until stop stop_date valid_to moved_out", True)
 

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 from qstat_db.messages.prose import count
+from qstat_db.studies.summary import Origin
 
 _REASONS = {
     "earlier": "first diagnosed before --from",
     "later": "first diagnosed after the period",
     "other_ages": "of other ages",
+    "after_exit": "dated after their death or exit",
     "not_resident": "not resident on the day of diagnosis",
     "unplaced": "without coordinates for any address until then",
 }
@@ -25,9 +27,20 @@ class Sampling:
     earlier: int
     later: int
     other_ages: int
+    after_exit: int
     not_resident: int
     unplaced: int
     short_sets: int = 0
+
+    @property
+    def origin(self) -> Origin:
+        matched = f", matched on {', '.join(self.matched)}" if self.matched else ""
+        return Origin(
+            self.where,
+            "They are a sample of a population register: each first diagnosis, with up to "
+            f"{count(self.controls, 'control')} "
+            f"drawn from those at risk on its day{matched}.",
+        )
 
     def of_cases(self) -> str:
         lost = {words: getattr(self, reason) for reason, words in _REASONS.items() if getattr(self, reason)}

@@ -7,7 +7,7 @@ from typing import Any
 from qstat_db.messages.cautions import Caution, CautionType
 from qstat_db.messages.prose import count
 from qstat_db.studies.kinds.histories.sampling import Sampling
-from qstat_db.studies.summary import PeopleSummary
+from qstat_db.studies.summary import Origin, PeopleSummary
 
 HAIRLINE_GAPS = CautionType(
     "hairline_gaps",
@@ -32,6 +32,10 @@ class HistoriesSummary(PeopleSummary):
     hairline_gaps: int = 0
     repeats: int = 0  # subjects beyond the first of each person
     sampling: dict[str, Any] | None = None
+
+    @property
+    def origin(self) -> Origin | None:
+        return Sampling(**self.sampling).origin if self.sampling else None
 
     def sentences(self) -> list[str]:
         who = count(self.people - self.repeats, "person")

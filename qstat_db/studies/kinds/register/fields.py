@@ -21,12 +21,29 @@ PEOPLE = Layout(
     (
         _PERSON,
         Field(
-            "birth_date", "date", "dob date_of_birth born birth birthday", True, fallbacks="birth_year year_of_birth"
+            "birth_date",
+            "date",
+            "dob date_of_birth born birth birthday birth_datetime foed_dag foeddato fodelsedatum foddatum",
+            True,
+            fallbacks="birth_year year_of_birth",
         ),
-        Field("sex", "text", "gender sex_code gender_code"),
+        Field(
+            "sex",
+            "text",
+            "gender sex_code gender_code koen kon køn kön kjonn kjønn sukupuoli geschlecht geslacht sexe sexo",
+        ),
         Field("entry_date", "date", "entry date_of_entry registered registered_on immigration_date immigrated"),
-        Field("death_date", "date", "date_of_death dod died died_on death deceased_date"),
-        Field("emigration_date", "date", "date_of_emigration emigrated emigrated_on emigration"),
+        Field(
+            "death_date",
+            "date",
+            "date_of_death dod died died_on death deceased_date death_datetime doddato dodsdato dødsdato doddatum "
+            "dodsdatum dodsdat kuolinpvm",
+        ),
+        Field(
+            "emigration_date",
+            "date",
+            "date_of_emigration emigrated emigrated_on emigration udv_dato udvandringsdato utvandringsdatum",
+        ),
         Field("exit_date", "date", "exit date_of_exit end_of_follow_up censoring_date censor_date deregistered"),
     ),
     file_help="A register's people: id, birth_date, and perhaps sex, entry_date, death_date and emigration_date.",

@@ -8,7 +8,7 @@ import numpy as np
 from qstat_db.days import END_OF_TIME, by_day, day_number
 from qstat_db.files.columns.levels import folded
 from qstat_db.messages.cautions import Caution, CautionType
-from qstat_db.statistics.follow_up import Spans, overlapping, untangled
+from qstat_db.statistics.follow_up import birthday, overlapping, untangled
 from qstat_db.statistics.kernel import Flags, Ints
 from qstat_db.studies.cautions import repaired
 from qstat_db.studies.kinds.histories.checks import ENDS_AT_NEXT_START
@@ -35,12 +35,21 @@ NEVER_RESIDENT = CautionType(
 NOBODY_LEAVES = CautionType(
     "nobody_leaves",
     "serious",
-    "Nobody in the register dies or leaves, so the dead would count as at risk. Give the people a death_date, naming "
-    "yours with --column death_date=NAME, or give their last addresses an end.",
+    "Hardly anyone in the register dies, so the dead would count as at risk. Give the people a death_date, naming "
+    "yours "
+    "with --column death_date=NAME, or end their last addresses at death.",
+)
+NO_SEX = CautionType(
+    "no_sex",
+    "note",
+    "The register's people have no column of sex, so it is neither matched on nor allowed for. If they have one, name "
+    "it with --column sex=NAME.",
 )
 
 _A_DATE = "is not a date from 1800 to 2199, such as 1985-06-30"
 _ENOUGH_TO_LEAVE = 20_000 * 365  # person-days, in which any real population has deaths
+_OLD = 75
+_LEAST_DEATH_RATE = 0.015  # a year, at those ages; no country has under 0.04
 
 Test = tuple[Flags, str, str, str]
 
@@ -83,6 +92,7 @@ class Vetting:
         entry = rows.day("entry_date")[kept]
         entry = np.where(entry == END_OF_TIME, birth[kept], np.maximum(entry, birth[kept]))
         columns = {name: own.take(kept) for name, own in rows.columns.items()}
+        self.cautions += [NO_SEX()] * ("sex" not in rows.source.columns)
         if sex := columns.get("sex"):
             columns["sex"] = sex.renamed(name and folded(name, "sex") for name in sex.names)
         people = People(rows.key[kept], birth[kept], entry, np.minimum(death, leaves), columns)
@@ -144,9 +154,14 @@ class Vetting:
         lasts = np.diff(homes.person, append=people) > 0
         if homeless := people - lasts.sum():
             self.cautions.append(NEVER_RESIDENT(people=homeless))
-        if (homes.end[lasts] == END_OF_TIME).all():
-            lived = Spans(homes.person, homes.first, homes.end).within(0, int(population.diagnoses.day.max()))
-            self.cautions += [NOBODY_LEAVES()] if lived.days > _ENOUGH_TO_LEAVE else []
+        until = int(population.diagnoses.day.max())
+        resident = population.resident()
+        old = resident.within(birthday(population.people.birth, _OLD), until)
+        is_last = np.diff(old.person, append=people) > 0
+        deaths = (old.end[is_last] < until).sum()
+        is_endless = (homes.end[lasts] == END_OF_TIME).all() and resident.within(0, until).days > _ENOUGH_TO_LEAVE
+        if is_endless or old.days * _LEAST_DEATH_RATE > 365 * (deaths + 10):
+            self.cautions.append(NOBODY_LEAVES())
 
     def _without_overlaps(self, homes: Addresses, rows: Rows, row_of: Ints, people: int) -> Addresses:
         overlaps = overlapping(homes)
