@@ -85,7 +85,7 @@ P_VALUES: dict[str, Callable[[Tables], dict[str, float]]] = {
     "vesta": lambda tables: {
         "verdict": smallest(tables, "vesta_global"),
         "local": smallest(tables, "vesta_subject"),
-        "Janus": smallest(tables, "janus"),
+        "Janus": smallest(tables, "janus_local"),
     },
     "interaction": _of_interaction,
 }

@@ -504,7 +504,8 @@ class SimulateKeywords(TypedDict, total=False):
     """A flaw of real records; repeat for several. Any of 'households', 'frequency-matched', 'controls-elsewhere',
     'cases-move-more', 'growing-suburb', 'duplicates', 'late-entry', 'emigration', 'controls-start-later',
     'controls-end-early', 'cases-end-at-diagnosis', 'controls-dated-at-end', 'controls-geocoded-worse', 'early-
-    years-geocoded-worse', 'missing-covariates'."""
+    years-geocoded-worse', 'missing-covariates', 'cases-move-to-hospital', 'postcode-centres', 'fallback-point',
+    'year-only-district', 'code-999'."""
     degrees: bool | None
     """Write longitude and latitude instead of metres."""
     seed: int | None

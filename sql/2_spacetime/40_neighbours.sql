@@ -30,13 +30,17 @@ begin
     most := wanted.k + coalesce((select max(n) from (select count(*) from pg_temp.same_person group by person_no)
         as own (n)), 1);
 
+    -- Geometry sorts along a Hilbert curve. With a base most spells are copied, which is quicker by owner.
     create temporary table stay as
     select
         is_focus, owner_no, coalesce(person_no, owner_no) as person_no, place_no, first_day, end_day, x, y, z,
         ntile(chunks) over nearby - 1 as chunk
     from qstat_data.searched_stays(wanted) left join pg_temp.same_person on subject_no = owner_no,
         qstat_data.position(qstat_data.in_steps(st_x(geom), steps), qstat_data.in_steps(st_y(geom), steps), on_sphere)
-    window nearby as (order by geom, is_focus, place_no);  -- geometry sorts along a Hilbert curve
+    window nearby as (
+        order by case when wanted.base_id is not null then owner_no else 0 end,
+            case when wanted.base_id is null then geom end, is_focus, place_no
+    );
     create index on pg_temp.stay (chunk);
 
     -- The index is flat. On the sphere it holds the view from above the study's middle, in which no

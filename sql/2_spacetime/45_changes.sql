@@ -58,7 +58,7 @@ begin
 
     create temporary table change as
     select x, y, z, pg_temp.seen(x, y, z) as seen, case when end_day is null then old_owner end as leaver,
-        case when end_day is null or old_end_day is null then first_day else least(end_day, old_end_day) end as first_day,
+        case when end_day + old_end_day is null then first_day else least(end_day, old_end_day) end as first_day,
         greatest(end_day, old_end_day) as end_day
     from pg_temp.paired where end_day is distinct from old_end_day
     union all
@@ -78,8 +78,8 @@ comment on function qstat_data.compare_stays is
 
 create or replace function qstat_data.keep_spells(wanted qstat_data.neighbour_set, part int) returns int[]
 language plpgsql
-set search_path from current set enable_seqscan = off set enable_bitmapscan = off set enable_hashjoin = off
-set enable_mergejoin = off set enable_memoize = off set jit = off as $$
+set search_path from current set enable_seqscan = off set enable_bitmapscan = off set enable_nestloop = off
+set enable_mergejoin = off set jit = off as $$
 #variable_conflict use_variable
 declare
     opens int;
@@ -87,37 +87,42 @@ declare
     new_end int;
     renumbers boolean;
     numbers int[];
+    owners int[];
     spared int[];
 begin
     select own.opens, own.old_end, own.new_end, own.renumbers, own.numbers || '{}'::int[]
     into opens, old_end, new_end, renumbers, numbers from pg_temp.shift as own;
-    with pack as materialized (
-        select paired.owner_no, paired.place_no, is_cut, spells, reach, exists (
+    owners := array(select distinct old_owner from pg_temp.paired where chunk = part and old_owner is not null);
+    with old as materialized (
+        select place_no as old_place, spells, reach from qstat_data.visible_spell_pack
+        where set_id = wanted.base_id and not is_focus and owner_no = any(owners)
+    ),
+    pack as materialized (
+        select owner_no, place_no, is_cut, spells, reach, exists (
             select from pg_temp.change
-            where seen <@ box(here - point(span, span), here + point(span, span))
+            where seen <@ box(middle - span, middle + span)
                 and change.first_day < paired.end_day and change.end_day > paired.first_day
                 and qstat_data.squared(change.x - paired.x, change.y - paired.y, change.z - paired.z) <= reach
                 and (leaver is null or leaver in (select qstat_data.spell_subject(unnest(spells))))
         ) as is_reached
-        from pg_temp.paired
-        join qstat_data.visible_spell_pack as old
-            on (old.set_id, old.is_focus, old.owner_no, old.place_no) = (wanted.base_id, false, old_owner, old_place),
-        pg_temp.seen(x, y, z) as here,
-        lateral (select least(sqrt(reach) * 1.000001 + 1e-5, 1e17)) as around (span)
+        from pg_temp.paired join old using (old_place),
+            lateral (
+                select pg_temp.seen(x, y, z), point(1.000001, 1.000001) * point(least(sqrt(reach) + 1e-5, 1e17), 0)
+            ) as around (middle, span)
         where chunk = part and paired.end_day = old_end_day
     ),
     kept as (
         insert into qstat_data.spell_pack (set_id, is_focus, owner_no, place_no, reach, spells)
         select wanted.set_id, false, owner_no, place_no, reach,
             case when not (renumbers or is_cut) then spells else array(
-            select qstat_data.spell(numbers[qstat_data.spell_subject(spell) + 1], first_day, end_day)
-            from (
-                select spell, greatest(qstat_data.spell_first(spell), opens) as first_day,
-                    qstat_data.moved_end(qstat_data.spell_end(spell), old_end, new_end) as end_day
-                from (select unnest(spells)) as old (spell)
-            ) as moved
-            where first_day < end_day
-        ) end
+                select qstat_data.spell(numbers[qstat_data.spell_subject(spell) + 1], first_day, end_day)
+                from (
+                    select spell, greatest(qstat_data.spell_first(spell), opens) as first_day,
+                        qstat_data.moved_end(qstat_data.spell_end(spell), old_end, new_end) as end_day
+                    from (select unnest(spells)) as old (spell)
+                ) as moved
+                where first_day < end_day
+            ) end
         from pack where place_no not in (select place_no from pack where is_reached)
     )
     select array(select place_no from pack group by place_no having not bool_or(is_reached)) into spared;

@@ -38,7 +38,8 @@ begin
     select 'foci' as source, line, id, 'end_date' as field, (given).end_date as given, 0 as day
     from pg_temp.typed_focus where false;
 end $$;
-comment on function qstat_data.checked_values_of_register is 'The foci. The other rows have been looked over as arrays.';
+comment on function qstat_data.checked_values_of_register is
+'The foci. The other rows have been looked over as arrays.';
 
 create or replace function qstat_data.register_digest() returns text
 language plpgsql as $$
