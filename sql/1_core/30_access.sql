@@ -22,8 +22,8 @@ language sql stable parallel safe
 return exists (
     select 1 from pg_catalog.pg_roles as asker
     where
-        asker.rolname = sees_study.account and (
-            not sees_study.is_private or qstat_data.is_admin(asker.rolname) or exists (
+        asker.rolname = account and (  -- noqa: RF03
+            not is_private or qstat_data.is_admin(asker.rolname) or exists (  -- noqa: RF03
                 select 1 from unnest(allowed) as granted (role)
                 where pg_has_role(asker.oid, qstat_data.role_of(granted.role), 'usage')
             )

@@ -30,7 +30,8 @@ begin
         ('rate', (given).rate, not counted, rate between 0 and 1e3,
             'a rate, 0 or more (where cells are suppressed, take a table with wider bands or more years)'),
         ('cases', case when counted then (given).cases end, counted, ill between 0 and 1e9, 'a number, 0 or more'),
-        ('population', (given).population, counted, people between 0 and 1e12 and (people > 0 or ill = 0 or not counted),
+        ('population', (given).population, counted,
+            people between 0 and 1e12 and (people > 0 or ill = 0 or not counted),
             'a number of person-years, above 0'),
         ('date', (given).date, dated, first_day is not null, 'a year or a range of years, like the others')
     ) as checked (field, value, needed, valid, wanted),
