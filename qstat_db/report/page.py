@@ -107,10 +107,11 @@ def _render(reader: AnyReader, run: Run, options: ReportOptions) -> str:
 
 
 def _cards(reader: AnyReader, districts: list[District]) -> dict[str, dict[str, str]]:
-    """Each cluster's facts, by its title."""
+    """Each cluster's facts, by its title. Its peak is told after its likely period, under "When"."""
     findings = reader.findings
     return {
-        place.title: place.facts() | clusters.facts(findings, found)
+        place.title: {heading: text for heading, text in place.facts().items() if heading != "Peak"}
+        | clusters.facts(findings, found)
         for place, found in zip(places_of(reader, districts), findings.outlined, strict=True)
     }
 
