@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from itertools import accumulate
 from typing import Any, Self
 
 from qstat_db import limits
@@ -160,7 +161,7 @@ class CaseControlParameters(RunParameters):
         choices=("refuse", "drop"),
     )
     missing_value: tuple[str, ...] = option(
-        (), "text", "COLUMN=CODE, such as bmi=999: a code that means unknown. Implies --missing-covariates drop."
+        (), "text", "Codes that mean unknown, such as bmi=999 or smoke=7,9. Implies --missing-covariates drop."
     )
     household: str | None = option(
         None,
@@ -175,6 +176,7 @@ class CaseControlParameters(RunParameters):
             object.__setattr__(self, "exposure", True)
         if self.missing_value:
             object.__setattr__(self, "missing_covariates", "drop")
+            object.__setattr__(self, "missing_value", tuple(accumulate(self.missing_value, _with_its_column)))
         for entry in self.missing_value:
             if entry.partition("=")[0].strip().lower() not in map(str.lower, self.adjust_for) or "=" not in entry:
                 raise ParameterError(f"--missing-value {entry!r} must be COLUMN=CODE, of a column of --adjust-for.")
@@ -259,3 +261,8 @@ def check_grid(cells: int, permutations: int) -> None:
         )
     if cells * permutations > limits.GRID_DRAWS:
         raise ParameterError(f"With {cells:,} cells, use at most {limits.GRID_DRAWS // cells:,} permutations.")
+
+
+def _with_its_column(before: str, entry: str) -> str:
+    """In smoke=7,9 the 9 is a code of smoke too."""
+    return entry if "=" in entry else f"{before.partition('=')[0]}={entry}"

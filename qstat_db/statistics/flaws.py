@@ -11,6 +11,7 @@ from qstat_db.statistics.nulls import Null
 from qstat_db.statistics.spells import Stays
 
 _LARGEST_HOUSEHOLD = 6
+_ALIKE_Z = 1.645
 
 
 def imbalance(values: Floats, is_case: Flags, null: Null) -> float:
@@ -56,13 +57,14 @@ def sharing(homes: Stays, position: Floats, residual: Floats, persons: Ints) -> 
     `persons` has a number for each subject, which those share who are one person.
     A stay is shared if someone else is at the same point on its middle day.
     The first result is the share of each person's days that are in shared stays.
-    The second is the share of all person-days spent with one to five others, which is taken for a household.
-    The second is 0 unless the products of housemates' residuals, weighted by days, have a positive sum.
+    The second is the share of all person-days spent in households. A household is a shared point on which at most six
+    people ever lived; one with more is taken for a block of flats or a postcode's centre.
+    The second is 0 unless the products of housemates' residuals, weighted by days, sum to more than chance explains.
     """
     point = same(*position.T)
     days = (homes.end - homes.first).astype(np.float64)
     has_repeats = len(np.unique(persons)) < len(persons)
-    own_point = same(point, persons[homes.owner]) if has_repeats else point
+    own_point = same(point, persons[homes.owner])
 
     def of_all_at(place: Ints, values: Floats) -> Floats:
         """The sum over those at the same place on each stay's middle day."""
@@ -79,8 +81,10 @@ def sharing(homes: Stays, position: Floats, residual: Floats, persons: Ints) -> 
 
     co_residents = of_the_others(np.ones(len(days)))
     owner_residual = residual[homes.owner]
-    in_a_household = days * ((co_residents > 0.5) & (co_residents < _LARGEST_HOUSEHOLD - 0.5))
-    are_alike = in_a_household @ (owner_residual * of_the_others(owner_residual)) > 0
+    ever_there = np.bincount(point[np.unique(own_point, return_index=True)[1]])
+    in_a_household = days * ((co_residents > 0.5) & (ever_there[point] <= _LARGEST_HOUSEHOLD))
+    products = in_a_household * owner_residual * of_the_others(owner_residual)
+    are_alike = products.sum() > _ALIKE_Z * math.sqrt(2 * products @ products)  # each pair is counted twice
     shared, lived = (np.bincount(homes.owner, amount, len(residual)) for amount in (days * (co_residents > 0.5), days))
     return shared / np.maximum(lived, 1), float(in_a_household.sum() / days.sum()) if are_alike else 0.0
 

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -57,24 +58,45 @@ def is_code(value: str, codes: list[str]) -> bool:
     return any(_level(value) == _level(code) or as_number(value) == as_number(code) for code in codes)
 
 
-def missing_code(values: list[str]) -> tuple[str, int] | None:
-    """A number such as 999 or -99 that lies far from a column's others, and how many have it."""
+class Codes(NamedTuple):
+    """The numbers in a column that seem to mean unknown, and how many people have one of them."""
+
+    values: list[str]
+    people: int
+    end_a_scale: bool  # the column's other numbers are then answers, and no amounts
+
+
+def missing_codes(values: list[str]) -> Codes | None:
+    """The numbers such as 999 or -99 that lie apart from a column's others."""
     times = Counter(values)
     numbers = {value: as_number(value) for value in times}
-    is_suspect = {value: bool(_USUAL_CODES.fullmatch(f"{number:.10g}")) for value, number in numbers.items()}
-    others = [number for value, number in numbers.items() if not is_suspect[value]]
-    if len(others) < 2 or any(map(math.isnan, others)):
+    if any(map(math.isnan, numbers.values())):
         return None
-    low, high = min(others), max(others)
-    for number in sorted(number for number in numbers.values() if number > high):  # 97 and 98 may lead up to 99
+    distinct = sorted(set(numbers.values()))
+    after_a_scale = _after_a_short_scale(distinct)
+    codes = sorted({*_far_from_the_rest(distinct), *after_a_scale})
+    people = sum(times[value] for value in times if numbers[value] in codes)
+    return Codes([f"{code:.10g}" for code in codes], people, bool(after_a_scale)) if codes else None
+
+
+def _far_from_the_rest(distinct: list[float]) -> list[float]:
+    suspects = [number for number in distinct if _USUAL_CODES.fullmatch(f"{number:.10g}")]
+    others = sorted(set(distinct) - set(suspects))
+    if len(others) < 2:
+        return []
+    low, high = others[0], others[-1]
+    for number in (number for number in suspects if number > high):  # 97 and 98 may lead up to 99
         high = number if number - high <= high - low else high
-    far = [
-        number
-        for value, number in numbers.items()
-        if is_suspect[value] and (max(low - number, number - high) > high - low or number < 0 <= low < high - 10)
-    ]
-    code = max(far, key=abs, default=None)
-    return None if code is None else (f"{code:.10g}", sum(times[value] for value in times if numbers[value] == code))
+    return [own for own in suspects if max(low - own, own - high) > high - low or own < 0 <= low < high - 10]
+
+
+def _after_a_short_scale(distinct: list[float]) -> list[float]:
+    """Questionnaires number their answers from 0 or 1, and write 7, 8 or 9 for refused and unknown."""
+    scale = [number for number in distinct if 0 <= number < 7]
+    is_scale = len(scale) > 1 and scale[0] in (0, 1) and set(np.diff(scale)) == {1}
+    rest = [number for number in distinct if number >= 7]
+    are_codes = all(number in (7, 8) or _USUAL_CODES.fullmatch(f"{number:.10g}") for number in rest)
+    return rest if is_scale and rest and are_codes and rest[0] > scale[-1] + 1 else []
 
 
 def as_number(text: str) -> float:

@@ -10,9 +10,11 @@ from hypothesis import given
 from benchmarks import people as planted
 from qstat_db import DataError
 from qstat_db.analyses.interaction.statistics.jacquez import in_rings
+from qstat_db.analyses.scan.statistics.adjusted import Chances
 from qstat_db.days import day_number
-from qstat_db.statistics.flaws import heaped
-from qstat_db.studies.covariates import missing_code
+from qstat_db.statistics.flaws import heaped, sharing
+from qstat_db.statistics.spells import Stays
+from qstat_db.studies.covariates import missing_codes
 from tests.conftest import examples
 from tests.histories import Study, all_results, on, still, studies, write_csv
 
@@ -140,10 +142,15 @@ def test_a_code_for_unknown_is_tried_and_can_be_declared(db, name):
 @pytest.mark.parametrize(
     ("values", "code"),
     [
-        ("19 25 33 999 999.0", ("999", 2)),
-        ("0 12 40 -99", ("-99", 1)),
-        ("0 12 40 -1", ("-1", 1)),
-        ("1 2 3 9", ("9", 1)),
+        ("19 25 33 999 999.0", (["999"], 2)),
+        ("19 25 33 888 999", (["888", "999"], 2)),
+        ("0 12 40 -99", (["-99"], 1)),
+        ("0 12 40 -1", (["-1"], 1)),
+        ("1 2 3 9", (["9"], 1)),
+        ("1 2 3 7 9 9", (["7", "9"], 3)),
+        ("1 2 3 4 5 9", (["9"], 1)),
+        ("0 1 2 3 4 5 6 7 9", None),
+        ("0 1 2 3 7 12", None),
         ("45 70 88 99", None),
         ("-3.5 0 2 -1", None),
         ("1 2 5 7 8 9", None),
@@ -151,7 +158,44 @@ def test_a_code_for_unknown_is_tried_and_can_be_declared(db, name):
     ],
 )
 def test_which_numbers_look_like_codes(values, code):
-    assert missing_code(values.split()) == code
+    found = missing_codes(values.split())
+    assert (found and (found.values, found.people)) == code
+
+
+def test_numbered_answers_are_tried_as_categories(db, name):
+    """Answer 2 alone carries the risk, and those near the mill give it. As an amount, it cannot be adjusted for."""
+    rng = np.random.default_rng(3)
+    answer = np.where(rng.random(400) < np.where(np.arange(400) < 120, 0.8, 0.15), 2, rng.choice([1, 3], 400))
+    cases = set(np.flatnonzero(rng.random(400) < np.where(answer == 2, 0.7, 0.2)).tolist())
+    answer[3::40], answer[13::40] = 7, 9
+    study = still([(n, 0) for n in range(400)], cases, smoke=answer.tolist())
+    Study(study.people, study.homes, [("mill", 0, 10, 0, 0)]).load(db, name)
+    run = db.run("proximity", name, within=119.5, adjust_for="smoke", seed=1)
+    (caution,) = run.serious_cautions
+    assert "smoke has the value 7 or 9" in caution
+    assert "With `--categorical smoke`" in caution
+    declared = db.run("proximity", name, within=119.5, adjust_for="smoke", missing_value="smoke=7,9", permutations=19)
+    assert list(declared.parameters["missing_value"]) == ["smoke=7", "smoke=9"]
+
+
+def test_people_who_pass_through_a_postcode_centre_are_no_household():
+    """Twenty points each hold two people at a time, who are alike. On a centre, ten have lived there in all."""
+
+    def in_households(pairs_on_a_point):
+        person = np.arange(40 * pairs_on_a_point)
+        turn, point = person // 40, person // 2 % 20
+        homes = Stays(100 * turn, 100 * turn + 100, person, person)
+        return sharing(homes, np.column_stack([point, point]) * 1.0, person // 2 % 2 - 0.5, person)[1]
+
+    assert (in_households(1), in_households(5)) == (1, 0)
+
+
+def test_a_few_sets_outside_a_cluster_cannot_empty_its_baseline():
+    """Three sets of three have one member each present, and none of them is a case, apart from the cluster's."""
+    chances = Chances(np.full(12, 1 / 3), np.arange(12) // 3)
+    is_case = np.isin(np.arange(12), [0, 4, 7, 9])
+    given = chances.given(np.array([0, 3, 6, 9, 10, 11]), is_case, but=np.array([0]))
+    assert 0.2 < given.chance[0] < 1 / 3
 
 
 @pytest.mark.parametrize(("lost", "is_told"), [(lambda n: n % 2 and n < 60, True), (lambda n: n < 60, False)])

@@ -79,7 +79,8 @@ HOUSEHOLDS = CautionType(
     "households",
     "serious",
     "Many people share a home, and those who do are alike in being cases. Relatives who share a risk look like a "
-    "cluster. Add a `household` column to the details, or name yours with --household.",
+    "cluster. Add a `household` column to the details, or name yours with --household. If the shared points are "
+    "postcodes' centres and not homes, this does not apply.",
 )
 HOUSEHOLDS_SPLIT = CautionType(
     "households_split",

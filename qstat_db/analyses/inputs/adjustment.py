@@ -11,7 +11,7 @@ from qstat_db.statistics.intervals import RatioEstimate, at_the_extreme
 from qstat_db.statistics.kernel import Flags, Floats
 from qstat_db.statistics.logistic import Fit, NotEstimable, conditional_logistic, logistic
 from qstat_db.statistics.nulls import Strata
-from qstat_db.studies.covariates import MOST_TERMS, covariate_named, is_code, missing_code, terms_of
+from qstat_db.studies.covariates import MOST_TERMS, Codes, covariate_named, is_code, missing_codes, terms_of
 from qstat_db.studies.subjects import Subjects
 
 
@@ -34,7 +34,7 @@ class Regression:
     covariates: dict[str, Floats]
     complete: Flags  # who has every covariate
     offset: Floats  # the weights, as log odds
-    codes: dict[str, tuple[str, int]]  # by covariate: a value that seems to mean unknown, and how many have it
+    codes: dict[str, Codes]  # by covariate
 
     @classmethod
     def of(
@@ -64,7 +64,7 @@ class Regression:
         codes = {}
         for name, values in texts.items():
             known = [str(value) for value, kept in zip(values, complete, strict=True) if kept]
-            if name not in parameters.categorical and (code := missing_code(known)):
+            if name not in parameters.categorical and (code := missing_codes(known)):
                 codes[name] = code
             for term, column in terms_of(
                 name, known, name in parameters.categorical, f"pass --categorical {name}"

@@ -25,7 +25,7 @@ AFTER_DIAGNOSIS = CautionType(
     "Addresses to which cases moved after their diagnosis count in this finding, and the ill often move, as to live "
     "near a hospital. With `--until-diagnosis`, p is {p:statistic g}. {outcome:setting}",
 )
-_CODE = "{column:setting} has the value {value:text of a code}, far from all its others, for {people:count person}."
+_CODE = "{column:setting} has the value {value:text of a code}, apart from all its others, for {people:count person}."
 MISSING_CODE = CautionType(
     "missing_code", "serious", f"{_CODE} If that means unknown, it spoils the adjustment. {_TESTED}"
 )
@@ -38,8 +38,7 @@ ONE_POINT = CautionType(
     "one_point",
     "serious",
     "The excess of cases lies on a single coordinate, which {people:count person} share. That is often where a "
-    "geocoder "
-    "puts the addresses that it cannot place, or a hospital or a care home. Check those geocodes.",
+    "geocoder puts the addresses that it cannot place, or a hospital or a care home. Check those geocodes.",
 )
 
 _MOST_PERMUTATIONS = 999
@@ -58,16 +57,32 @@ class Trial:
     ) -> Iterator[Caution]:
         """`counts_later_moves` says whether the marked stays could account for the finding."""
         is_found = p <= parameters.alpha
-        for column, (value, people) in self.assumed.regression.codes.items():
-            remedy = f"`--missing-value {shlex.quote(f'{column}={value}')}`"
-            told = {"column": column, "value": value, "people": people, "remedy": remedy}
-            declared = replace(parameters, missing_value=(*parameters.missing_value, f"{column}={value}"))
-            tried = self._tried(MISSING_CODE, declared, **told) if is_found else None
-            yield tried or replace(UNTESTED_CODE(**told), weight="serious" if is_found else "note")
+        yield from self._of_codes(parameters, is_found=is_found)
         if is_found and not (parameters.until_diagnosis or parameters.exposure):
             is_later = self.histories.begun_after_diagnosis()
-            if is_later.any() and counts_later_moves(is_later):
-                yield from filter(None, [self._tried(AFTER_DIAGNOSIS, replace(parameters, until_diagnosis=True))])
+            may_explain = is_later.any() and counts_later_moves(is_later)
+            if may_explain and (p_until := self._p_with(replace(parameters, until_diagnosis=True))) is not None:
+                yield judged(AFTER_DIAGNOSIS, p_until, parameters.alpha)
+
+    def _of_codes(self, parameters: Parameters, *, is_found: bool) -> Iterator[Caution]:
+        """All columns' codes are declared at once, since one that is left could keep a false finding alive."""
+        codes = self.assumed.regression.codes
+        scales = [column for column, own in codes.items() if own.end_a_scale]
+        entries = [f"{column}={value}" for column in codes if column not in scales for value in codes[column].values]
+        flags = {"--missing-value": entries, "--categorical": scales}
+        remedy = " ".join(f"{flag} {shlex.quote(','.join(given))}" for flag, given in flags.items() if given)
+        declared = replace(
+            parameters,
+            missing_value=(*parameters.missing_value, *entries),
+            categorical=(*parameters.categorical, *scales),
+        )
+        p = self._p_with(declared) if is_found and codes else None
+        for column, own in codes.items():
+            told = {"column": column, "value": " or ".join(own.values), "people": own.people, "remedy": f"`{remedy}`"}
+            if p is None:
+                yield replace(UNTESTED_CODE(**told), weight="serious" if is_found else "note")
+            else:
+                yield judged(MISSING_CODE, p, parameters.alpha, **told)
 
     def of_one_point(self, among: Flags | None = None) -> Iterator[Caution]:
         """For a significant run. `among` marks the stays that its finding is made of, if it names any."""
@@ -76,7 +91,7 @@ class Trial:
         if len(stays) and (among is None or among[stays].any()):
             yield ONE_POINT(people=len(np.unique(homes.owner[stays])))
 
-    def _tried(self, flaw: CautionType, parameters: Parameters, **told: object) -> Caution | None:
+    def _p_with(self, parameters: Parameters) -> float | None:
         """None if the study cannot take the remedy."""
         context = self.histories.context
         needed = min(parameters.permutations, max(_MOST_PERMUTATIONS, round(20 / parameters.alpha)))
@@ -84,9 +99,8 @@ class Trial:
             context, cautions=[], findings=[], progress=lambda _, *done: context.progress("trying a remedy", *done)
         )
         try:
-            p = self.p_of(self.histories.again(aside, parameters), replace(parameters, permutations=needed))
+            return self.p_of(self.histories.again(aside, parameters), replace(parameters, permutations=needed))
         except Cancelled:
             raise
         except QstatError:
             return None
-        return judged(flaw, p, parameters.alpha, **told)

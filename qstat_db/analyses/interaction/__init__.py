@@ -16,7 +16,10 @@ ANALYSIS = Analysis(
     example="burkitt --test knox --distance 10 --days 180d",
     terms={
         "Knox": (r"\bKnox\b", "Counts the pairs of cases that are close in both space and time."),
-        "Mantel": (r"\bMantel", "Adds up all pairs of cases, the closer in space and time the heavier."),
+        "Mantel": (
+            r"\bMantel(?! and Haenszel)",
+            "Adds up all pairs of cases, the closer in space and time the heavier.",
+        ),
         "Directed path": (r"[Dd]irected path", "The length of a line through the cases in the order of diagnosis."),
         "Jacquez": (
             r"\bJacquez with",

@@ -22,7 +22,7 @@ from qstat_db.messages.cautions import CautionType
 from qstat_db.messages.prose import count, some
 from qstat_db.statistics.kernel import Flags, Floats, Ints
 from qstat_db.statistics.logistic import first_repeat
-from qstat_db.studies.covariates import MOST_TERMS, as_number, covariate_named, missing_code, terms_of
+from qstat_db.studies.covariates import MOST_TERMS, as_number, covariate_named, missing_codes, terms_of
 
 CODE_AMONG_NUMBERS = CautionType(
     "code_among_numbers",
@@ -127,8 +127,8 @@ class Areas:
         return group, len(levels)
 
     def _factor(self, factor: Factor) -> dict[str, Floats]:
-        if factor.transform != "C" and (code := missing_code(self.texts(factor.column))):
-            self.context.cautions.append(CODE_AMONG_NUMBERS(column=factor.column, value=code[0]))
+        if factor.transform != "C" and (found := missing_codes(self.texts(factor.column))):
+            self.context.cautions.append(CODE_AMONG_NUMBERS(column=factor.column, value=" or ".join(found.values)))
         if factor.transform in (None, "C"):
             return terms_of(
                 factor.column, self.texts(factor.column), factor.transform == "C", f"write C({factor.column})"

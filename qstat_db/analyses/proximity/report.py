@@ -127,7 +127,7 @@ def _in_public(audience: Audience, foci: list[list[Row]]) -> list[list[Row]]:
 def _like(rows: list[Row], rings: list[Row]) -> list[Row]:
     """A focus's rows of excess years in public. Their counts are sums of its rings by distance, and go with those."""
     (reference,) = (ring for ring in rings if (ring["measure"], ring["ring_no"]) == ("distance", 0))
-    blanks = dict.fromkeys((*_FIGURES, "p_adjusted"), HIDDEN) if reference["cases"] == HIDDEN else {}
+    blanks = dict.fromkeys(_FIGURES, HIDDEN) if reference["cases"] == HIDDEN else {}
     return [row | {"focus_id": reference["focus_id"]} | blanks for row in rows]
 
 

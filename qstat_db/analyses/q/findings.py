@@ -8,7 +8,7 @@ from qstat_db.findings import clusters
 from qstat_db.findings.finding import TOLD, Finding, Findings
 from qstat_db.findings.reader import RunReader
 from qstat_db.messages.cautions import Caution, CautionType
-from qstat_db.messages.prose import count, p_text
+from qstat_db.messages.prose import count, listed, p_text
 
 SPARSE = CautionType(
     "sparse_slices",
@@ -116,6 +116,10 @@ def details(findings: Findings[QParameters]) -> list[str]:
         lines += [f"  {_overall(findings, found)}" for found in findings.of("overall", k=k)]
         families = zip(findings.of("family", k=k), findings.of("count", k=k), strict=True)
         lines += [f"  {_family(findings, *both)}" for both in families if not both[0].hidden]
+    if not findings.audience.is_public and (foci := findings.of("focus", significant=True)):
+        lines.append(
+            f"The foci with more cases near them than chance explains: {listed([str(one.name) for one in foci], TOLD)}."
+        )
     candidates = findings.of("candidate")
     if candidates:
         lines.append(f"Sloan's rule of thumb marks {count(len(candidates), 'candidate cluster')}:")

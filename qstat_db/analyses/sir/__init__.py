@@ -16,7 +16,7 @@ ANALYSIS = Analysis(
     example="cancer --area 1001,1003 --where icd10=C67 --step 5y",
     terms={
         "Ratio": (
-            r"\b(SIR|[Rr]atio of \d|standardised incidence ratio)",
+            r"\b(SIR|(?<!dds )(?<!hood )[Rr]atio of \d|standardised incidence ratio)",
             "The standardised incidence ratio (SIR) is the cases over those expected. 1 is no difference, and 1.5 is "
             "half as many again.",
         ),

@@ -42,6 +42,7 @@ class Chances:
         For each set, the odds that its case is among those present are multiplied by one common factor.
         That is the same as fitting an intercept again, with the original log odds as an offset.
         With `but`, the fit leaves out the sets of those people, so that a cluster does not raise its own baseline.
+        Few sets may then be left to tell the factor, so its logarithm has a standard normal prior.
         """
         present = np.bincount(self.set_of[people], self.chance[people], len(self.chance)).clip(0, 1)
         is_fitted = present > 0
@@ -53,7 +54,13 @@ class Chances:
         if abs(sets.sum() - cases) < 1e-6:
             return self
         sets, repeats = np.unique(sets, return_counts=True)
-        factor = math.exp(root(lambda t: (repeats * sets / (sets + (1 - sets) * math.exp(-t))).sum() - cases, -20, 20))
+        precision = float(but is not None)
+
+        def surplus(log_factor: float) -> float:
+            expected = (repeats * sets / (sets + (1 - sets) * math.exp(-log_factor))).sum()
+            return float(expected - cases + precision * log_factor)
+
+        factor = math.exp(root(surplus, -20, 20))
         chance = self.chance.copy()
         chance[people] *= factor / (1 + (factor - 1) * present[self.set_of[people]])
         return replace(self, chance=chance)

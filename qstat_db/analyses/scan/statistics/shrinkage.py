@@ -10,7 +10,7 @@ from qstat_db.analyses.scan.statistics.adjusted import Chances
 from qstat_db.statistics.intervals import RatioEstimate
 from qstat_db.statistics.kernel import Flags, Floats, Ints
 
-_LOG_ODDS = np.linspace(0.075, 4.575, 31)  # the middles of equal steps, up to an odds ratio of 105
+_LOG_ODDS = np.linspace(0.075, 8.925, 60)  # the middles of equal steps, up to an odds ratio of 8,000
 _PRIOR_SPREAD = 1.4  # of a half-normal on that scale: 95% lies below 16
 _CENTRES = 32
 _SIZES = 16
