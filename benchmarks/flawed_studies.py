@@ -53,7 +53,7 @@ class Study:
         if name == "interaction":
             job = interaction.job_for(*histories.events(), parameters)
         elif name == "proximity":
-            job = proximity.job_for(histories, parameters, histories.nearness(parameters))
+            job = proximity.job_for(histories, parameters, proximity.nearness(histories, parameters))
         else:
             job = analysis.job.job_for(histories, parameters)
         tables = results_of(job)

@@ -13,6 +13,7 @@ import numpy as np
 from qstat_db.analyses.base.job import Context
 from qstat_db.analyses.inputs.histories import Histories, Located, located
 from qstat_db.analyses.interaction.statistics.events import Events
+from qstat_db.analyses.proximity.job import nearness
 from qstat_db.analyses.proximity.parameters import ProximityParameters
 from qstat_db.analyses.proximity.statistics.rings import Nearness
 from qstat_db.database.neighbours import Scope
@@ -103,6 +104,8 @@ class InMemory(Histories):
 
     def begun_after_diagnosis(self) -> np.ndarray:
         homes = self.homes
+        if not self.subjects.has("diagnosis_date"):
+            return np.zeros(len(homes.owner), np.bool_)
         return self.subjects.is_case[homes.owner] & (homes.first > self._diagnosed[homes.owner])
 
     def again(self, context: Context, parameters: Any) -> "InMemory":
@@ -144,6 +147,9 @@ class InMemory(Histories):
     @cached_property
     def _diagnosed(self) -> np.ndarray:
         return _days(self.subjects.columns["diagnosis_date"])
+
+
+nearness.register(InMemory, InMemory.nearness)
 
 
 def _stays(table: dict[str, np.ndarray], ids: np.ndarray) -> Located:

@@ -233,7 +233,7 @@ class RunKeywords(TypedDict, total=False):
     """q, scan, proximity: drop: people who lack a covariate keep their labels, and test nothing. One of 'refuse',
     'drop'. Default: 'refuse'."""
     missing_value: str | int | Iterable[str | int] | Mapping[str, str] | None
-    """q, scan, proximity: COLUMN=CODE, such as bmi=999: a code that means unknown. Implies `missing_covariates`
+    """q, scan, proximity: Codes that mean unknown, such as bmi=999 or smoke=7,9. Implies `missing_covariates`
     drop."""
     household: str | None
     """q, scan, proximity: The column that names each person's household, or none; by default `household`, if there

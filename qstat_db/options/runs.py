@@ -54,7 +54,8 @@ class RunParameters(Options):
     @classmethod
     def of_stored_run(cls, stored: Mapping[str, Any]) -> Self:
         """A run that is done. One of an earlier release lacks the options that came later."""
-        earlier = {name: value for name, value in _AS_IN_EARLIER_RELEASES.items() if name in cls.declared()}
+        choices = {name: spec.choices for name, (spec, _) in cls.declared().items()}  # two analyses may share a name
+        earlier = {name: value for name, value in _AS_IN_EARLIER_RELEASES.items() if value in choices.get(name, ())}
         points = [name for name, (spec, _) in cls.declared().items() if spec.is_point]
         hidden = {name: [0, 0] for name in points if stored.get(name) == ["(hidden)"]}  # from readers
         return cls.parse(earlier | dict(stored) | hidden)

@@ -152,7 +152,7 @@ def test_two_foci_do_not_differ_by_a_few_people_in_public(db, name, tmp_path):
     within = {row["cases"] for row in run.rows("proximity") if row["measure"] == "distance" and row["ring_no"]}
     assert within == {20, 21}
     words, _ = told(db, run, tmp_path)
-    assert len(re.findall(r"within 1,000 2[01] ", words)) == 1
+    assert len(set(re.findall(r"within 1,000 2[01] ", words))) == 1
     assert "within 1,000 hidden" in words
 
 

@@ -253,7 +253,7 @@ def test_lowered_and_raised_clusters_of_cases_and_controls_are_told_apart(db, na
     assert (raised["odds_ratio"], raised["relative_risk"]) == pytest.approx((60 * 420 / (40 * 80), 0.6 / 0.16))
     assert (lowered["observed"], lowered["odds_ratio"], lowered["relative_risk_low"]) == (0, 0, 0)
     assert run.verdict == "2 clusters found: 1 with more cases and 1 with fewer than chance explains."
-    assert "Odds ratio 0 (95% interval 0 to" in " ".join(run.summary)
+    assert "Odds ratio 0 (at most 0.0986, with 95% confidence)" in " ".join(run.summary)
     assert "go unreported" in db.report(run, output=tmp_path / "r.html").read_text()
 
 

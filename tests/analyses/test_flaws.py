@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks import flawed_power
-from benchmarks.flawed_studies import ADJUSTED_TESTS, DEFAULT_TESTS, P_VALUES, SHAPE, Study, outcomes, rates
+from benchmarks.flawed_studies import ADJUSTED_TESTS, DEFAULT_TESTS, P_VALUES, SHAPE, Study, outcomes, rates, smallest
 from qstat_db import QstatError
 from tests.histories import all_results, still
 
@@ -64,7 +64,6 @@ def test_nor_do_they_under_a_confounder():
         ("cases-move-more", "`q`", {}, "mobility"),
         ("controls-start-later", "`proximity`", {"decide_by": "trend"}, "unequal_records"),
         ("cases-move-to-hospital", "average", {}, "after_diagnosis"),
-        ("fallback-point", "`scan`", {}, "one_point"),
         ("controls-geocoded-worse", "`scan`", {}, "geocoding"),
         ("households", "`scan`", {"household": "none"}, "households"),
         ("duplicates", "`interaction`", {}, "duplicates"),
@@ -79,6 +78,14 @@ def test_the_others_are_cautioned_and_clean_studies_are_not(flaw, heading, optio
     )
     assert all(code in serious for serious in flawed)
     assert sum(map(bool, clean)) <= 1  # about one in a hundred is
+
+
+def test_a_false_alarm_on_a_fallback_point_is_cautioned():
+    analysis, options, _ = DEFAULT_TESTS["`scan`"]
+    runs = [Study.simulated(seed, flaw="fallback-point").run(analysis, **options) for seed in range(4)]
+    alarms = [serious for tables, serious in runs if smallest(tables, "cluster") <= 0.05]
+    assert len(alarms) >= 2
+    assert all("one_point" in serious for serious in alarms)
 
 
 @pytest.mark.slow

@@ -106,7 +106,7 @@ def test_a_crowded_point_a_full_window_and_a_window_within_chance(db, name):
     assert "dds ratio" not in " ".join(narrow.summary)
     assert "Windows held up to 17% of those present." in default.summary
     (first, *others) = default.rows("cluster")
-    assert (first["size"], first["significant"], codes(default, "serious")) == (20, True, {"one_point"})
+    assert (first["size"], first["significant"], codes(default, "serious")) == (20, True, {"one_point", "geocoding"})
     assert 1 < first["shrunk_odds_ratio_low"] < first["shrunk_odds_ratio"] < first["odds_ratio"]
     assert {(row["significant"], row["shrunk_odds_ratio"]) for row in others} <= {(False, None)}
 

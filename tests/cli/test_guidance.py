@@ -51,8 +51,8 @@ def test_only_usable_covariates_are_suggested_and_names_are_quoted(db, qstat):
     study = "it's $(lung)"
     still([(n * 7 % 11, n) for n in range(60)], range(20), **columns).load(db, study)
     assert pasted(qstat, study) == [
-        "scan --method average --max-share 0.17",
-        "scan --method average --max-share 0.17 --adjust-for pack years",
+        "scan --method average",
+        "scan --method average --adjust-for pack years",
         "q -k 6",
     ]
 

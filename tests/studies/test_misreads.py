@@ -218,7 +218,7 @@ def test_an_end_under_an_unknown_heading_is_asked_for(store):
 
 def test_addresses_with_dates_never_take_their_rows_as_ids(store):
     combined(sources := tidy()["people"])
-    renamed("details", "id", "cpr")(sources)
+    renamed("details", "id", "borger")(sources)
     with pytest.raises(DataError, match=r"--column subjects\.id=NAME"):
         store(sources)
 

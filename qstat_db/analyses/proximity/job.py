@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import singledispatch
 
 import numpy as np
 
@@ -49,10 +50,11 @@ def prepare(context: Context, parameters: ProximityParameters) -> "ProximityJob"
         raise QstatError(f"Foci times people may be at most {limits.FOCUS_PAIRS:,}. Use fewer foci.")
     check_grid(foci * len(MEASURES), parameters.permutations)
     histories.emissions()  # refuses a column that is only partly filled
-    return job_for(histories, parameters, _nearness(histories, parameters))
+    return job_for(histories, parameters, nearness(histories, parameters))
 
 
-def _nearness(histories: Histories, parameters: ProximityParameters) -> Nearness:
+@singledispatch
+def nearness(histories: Histories, parameters: ProximityParameters) -> Nearness:
     foci, people = histories.focus_count, len(histories.subjects)
     rings = {"reach": max(parameters.within) + _tie(histories), "floor": min(parameters.within) / 10}
     focus, subject, *values = read_columns(
@@ -108,9 +110,8 @@ def _goes_with(excess: Floats, moving: Floats, is_case: Flags) -> float:
 
 def _p_of(histories: Histories, parameters: ProximityParameters) -> float:
     unused = Nearness(*np.zeros((3, 0, len(histories.subjects))))  # the rings do not decide
-    job = job_for(
-        histories, parameters, unused if parameters.decide_by == "excess" else _nearness(histories, parameters)
-    )
+    near = unused if parameters.decide_by == "excess" else nearness(histories, parameters)
+    job = job_for(histories, parameters, near)
     return job.p_value(job.tally(job.context, range(job.blocks)))
 
 
