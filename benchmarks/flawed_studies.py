@@ -167,7 +167,7 @@ def _with(columns: dict[str, Column], analyses: tuple[str, ...], **options: Any)
     return {name: (a, own | options if a in analyses else own, test) for name, (a, own, test) in columns.items()}
 
 
-def defaults(studies: int = STUDIES // 2) -> None:
+def defaults(studies: int = STUDIES // 4) -> None:
     rows = {"none": (TODAYS_DEFAULTS, {})}
     rows |= {name: (TODAYS_DEFAULTS, {"flaw": name}) for name in FLAW_NAMES if name not in _OF_COVARIATES}
     report(rows, studies)
@@ -186,7 +186,7 @@ def flaws(studies: int = STUDIES) -> None:
     report(rows, studies)
 
 
-def confounded(studies: int = STUDIES // 2) -> None:
+def confounded(studies: int = STUDIES // 4) -> None:
     names = ("missing-covariates", "controls-start-later", "controls-end-early", "cases-end-at-diagnosis")
     rows = {"none": (ADJUSTED_TESTS, {"confounding": 9})}
     rows |= {name: (ADJUSTED_TESTS, {"confounding": 9, "flaw": name}) for name in names}
