@@ -19,6 +19,7 @@ from qstat_db.runtime.progress import Progress
 Column = NDArray[np.int32]
 
 _STAYS_IN_A_CHUNK = 500
+_STAYS_IN_A_CHUNK_WITH_A_BASE = 2500  # most are only copied
 _OWNERS_AT_ONCE = 500
 
 # In binary, an array is a header of 20 bytes and then each element's length and value.
@@ -53,6 +54,7 @@ class Scope:
 
 
 _CLAIM = f"select * from qstat_data.claim_neighbours({Scope.ARGUMENTS}, %(k)s, %(ties)s)"
+_BASE = "select base_id from qstat_data.visible_neighbour_set where set_id = %s"
 _HORIZON = """
 select horizon, qstat_data.day_no(closes)
 from qstat_data.visible_neighbour_set join qstat_data.visible_revision using (revision_id) where set_id = %s
@@ -104,7 +106,8 @@ def stored_set(
             raise QstatError(
                 f"k = {k} on {stays:,} addresses needs more than {limits.SPELLS:,} spells. Use a smaller k."
             )
-        _build(server, set_id, stays // _STAYS_IN_A_CHUNK + 1, jobs, progress)
+        in_a_chunk = _STAYS_IN_A_CHUNK_WITH_A_BASE if one(connection, _BASE, [set_id]).base_id else _STAYS_IN_A_CHUNK
+        _build(server, set_id, stays // in_a_chunk + 1, jobs, progress)
         connection.execute("update qstat_data.writable_neighbour_set set ready = true where set_id = %s", [set_id])
         update_statistics(connection, ["neighbour_set", "spell_pack"])
         return stored
