@@ -36,9 +36,11 @@ language sql stable set search_path from current as $$
             order by key limit 5
         ),
         (select percentile_cont(0.2) within group (order by distance) from nearest),
-        exists (
-            select from subject as own join qstat_data.visible_residence using (revision_id, subject_no)
-            where own.is_case and lower(period) > own.diagnosis_date
+        -- Not `exists`: its plan counts on an early match, and takes quadratic time where there is none.
+        (
+            select coalesce(bool_or(lower(period) > own.diagnosis_date), false)
+            from subject as own join qstat_data.visible_residence as home using (subject_no)
+            where home.revision_id = suitability.revision and own.is_case
         )
     from subject
 $$;
