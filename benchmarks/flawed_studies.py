@@ -125,7 +125,7 @@ TODAYS_DEFAULTS: dict[str, Column] = {
 }
 _SMOKING = {"adjust_for": "smoker", "missing_covariates": "drop"}
 ADJUSTED_TESTS: dict[str, Column] = {
-    "`q`": ("q", _SMOKING, "verdict"),
+    "Q, weights": ("q", {"weights": True}, "Q"),
     **{symbol: ("q", _SMOKING, symbol) for symbol in ("Q", "Q_t", "Q_i")},
     "`scan`": ("scan", _SCAN | _SMOKING, "verdict"),
     "average": ("scan", _SCAN | _SMOKING | {"method": "average"}, "verdict"),
@@ -192,18 +192,25 @@ def flaws(studies: int = STUDIES) -> None:
     report(rows, studies)
 
 
-def confounded(studies: int = STUDIES // 4) -> None:
+def confounded(studies: int = STUDIES) -> None:
+    columns = _with({name: own for name, own in ADJUSTED_TESTS.items() if own[0] != "proximity"}, ("q",), ties="id")
     names = ("missing-covariates", "controls-start-later", "controls-end-early", "cases-end-at-diagnosis")
-    rows = {"none": (ADJUSTED_TESTS, {"confounding": 9})}
-    rows |= {name: (ADJUSTED_TESTS, {"confounding": 9, "flaw": name}) for name in names}
-    coded = _with(ADJUSTED_TESTS, ("q", "scan", "proximity"), adjust_for="pack_years")
-    rows["code-999"] = (coded, {"confounding": 9, "flaw": "code-999"})
-    matched = _with(ADJUSTED_TESTS, ("q", "scan", "proximity"), matched=True)
+    rows = {"none": (columns, {"confounding": 9})}
+    rows |= {name: (columns, {"confounding": 9, "flaw": name}) for name in names}
+    matched = _with(columns, ("q", "scan"), matched=True)
     for name, flaw in {"matched pairs": (), "matched pairs, controls-end-early": "controls-end-early"}.items():
         rows[name] = (matched, {"confounding": 9, "matched": 1, "flaw": flaw})
     report(rows, studies)
 
 
+def covariates(studies: int = STUDIES // 4) -> None:
+    """Today's verdicts, adjusted for pack-years."""
+    verdicts = {name: TODAYS_DEFAULTS[name] for name in ("`q`", "`scan`", "average", "`proximity`")}
+    columns = _with(verdicts, ("q", "scan", "proximity"), adjust_for="pack_years")
+    report({"code-999": (columns, {"confounding": 9, "flaw": "code-999"})}, studies)
+
+
 if __name__ == "__main__":
-    for section in sys.argv[1:] or ("defaults", "flaws", "confounded"):
-        {"defaults": defaults, "flaws": flaws, "confounded": confounded}[section]()
+    sections = {section.__name__: section for section in (defaults, flaws, confounded, covariates)}
+    for name in sys.argv[1:] or sections:
+        sections[name]()
