@@ -91,7 +91,7 @@ P_VALUES: dict[str, Callable[[Tables], dict[str, float]]] = {
     "vesta": lambda tables: {
         "verdict": smallest(tables, "vesta_global"),
         "local": smallest(tables, "vesta_subject"),
-        "Janus": _on_a_random_day(tables["janus_local"][0]),
+        "Janus": _on_a_random_day(tables["janus_local"][0]) if "janus_local" in tables else 1,
     },
     "interaction": _of_interaction,
 }

@@ -80,7 +80,6 @@ SAMPLES = {sample.__name__: sample for sample in (histories, events, areas, coun
 _TELLING = {
     "q": {"k": 5, "cluster_subject_p": 0.05},
     "scan": {"max_share": 0.3},
-    "count-scan": {"max_duration": "30d"},  # the samples have hundreds of days, and every pair of them is slow
     "vesta": {"induction": 400, "latency": 20},
     "model-scan": {"max_share": 0.3, "centres": [PERSON, NEIGHBOUR]},
 }
@@ -94,5 +93,6 @@ def options_for(analysis, kind):
     if analysis is POWER:
         on_trial = next(one for one in ANALYSES.values() if one.has("power") and kind in one.kinds)
         options |= {"analysis": on_trial.name, "replicates": 2}
-        options |= _TELLING["count-scan"] if on_trial.name == "count-scan" else {}
+    if options.get("analysis", analysis.name) == "count-scan" and kind != "areas":
+        options["max_duration"] = "30d"  # these samples have hundreds of days, and every pair of them is slow
     return options | _TELLING.get(analysis.name, {}) | {"seed": 1, "permutations": 199}

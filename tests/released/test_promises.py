@@ -125,7 +125,11 @@ def test_old_schedules_queued_runs_and_studies_go_on(cluster, template, release,
 
 
 def released_part(run, view, columns):
-    """Without what the release left empty or did not compute: the sets' calibrated p-values, and the scaled Mantel."""
+    """Without what the release left empty or did not compute: the sets' calibrated p-values, the scaled Mantel,
+    and the limits of a ring's odds ratio of 0 or infinity.
+    """
     rows = [row | {"run_id": 0, "fid": 0} for row in run.rows(view) if row.get("test") != "mantel_scaled"]
     rows = [row | {"p_value": None} if row.get("family") in tuple("ABCD") else row for row in rows]
+    no_limits = {"odds_ratio_low": None, "odds_ratio_high": None}
+    rows = [row | no_limits if view == "proximity" and row["odds_ratio"] in (0, float("inf")) else row for row in rows]
     return sorted(str([row[column] for column in columns]) for row in rows)

@@ -114,7 +114,7 @@ def test_a_studys_text_stays_text(db, opened, tmp_path):
     study.sites.append((HOSTILE, 0, 10, 1, 1.5))
     study.load(db, HOSTILE)
     page = opened(db.report(db.run("q", HOSTILE, k=5, seed=1), output=tmp_path / "r.html"))
-    assert text(page).count(HOSTILE) == 4  # the study, the case, the focus, and that as the nearest
+    assert text(page).count(HOSTILE) == 5  # the study, the case, and the focus: its row, as nearest, and as found
     page.execute_script(
         "const map = document.getElementById('map');"
         "Plotly.Fx.hover(map, [{curveNumber: map.data.findIndex(t => t.name == 'foci'), pointNumber: 0}])"
