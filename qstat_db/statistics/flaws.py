@@ -10,7 +10,7 @@ from qstat_db.statistics.kernel import Flags, Floats, Ints, Numbers
 from qstat_db.statistics.nulls import Null
 from qstat_db.statistics.spells import Stays
 
-_LARGEST_HOUSEHOLD = 6
+LARGEST_HOUSEHOLD = 6
 _ALIKE_Z = 1.645
 
 
@@ -50,6 +50,11 @@ def same(*columns: Numbers) -> Ints:
     return numbers
 
 
+def once_each(point: Ints, person: Ints) -> Ints:
+    """Of stays at these points and of these people, the index of one for each person at each point."""
+    return np.unique(same(point, person), return_index=True)[1]
+
+
 def sharing(homes: Stays, position: Floats, residual: Floats, persons: Ints) -> tuple[Floats, float]:
     """Measure how much people share addresses, as a sign of households or of coarse geocoding.
 
@@ -64,7 +69,7 @@ def sharing(homes: Stays, position: Floats, residual: Floats, persons: Ints) -> 
     point = same(*position.T)
     days = (homes.end - homes.first).astype(np.float64)
     has_repeats = len(np.unique(persons)) < len(persons)
-    own_point = same(point, persons[homes.owner])
+    own_point = same(point, persons[homes.owner]) if has_repeats else point
 
     def of_all_at(place: Ints, values: Floats) -> Floats:
         """The sum over those at the same place on each stay's middle day."""
@@ -81,8 +86,8 @@ def sharing(homes: Stays, position: Floats, residual: Floats, persons: Ints) -> 
 
     co_residents = of_the_others(np.ones(len(days)))
     owner_residual = residual[homes.owner]
-    ever_there = np.bincount(point[np.unique(own_point, return_index=True)[1]])
-    in_a_household = days * ((co_residents > 0.5) & (ever_there[point] <= _LARGEST_HOUSEHOLD))
+    ever_there = np.bincount(point[once_each(point, persons[homes.owner])])
+    in_a_household = days * ((co_residents > 0.5) & (ever_there[point] <= LARGEST_HOUSEHOLD))
     products = in_a_household * owner_residual * of_the_others(owner_residual)
     are_alike = products.sum() > _ALIKE_Z * math.sqrt(2 * products @ products)  # each pair is counted twice
     shared, lived = (np.bincount(homes.owner, amount, len(residual)) for amount in (days * (co_residents > 0.5), days))
@@ -117,16 +122,16 @@ def odd_point(homes: Stays, position: Floats, is_case: Flags, chances: Floats) -
     binomial tail, at 10% with Bonferroni's correction over the points.
     """
     point = same(*position.T)
-    once = np.unique(same(point, homes.owner), return_index=True)[1]
+    once = once_each(point, homes.owner)
     person = homes.owner[once]
     people, cases, expected = (
         np.bincount(point[once], own[person]) for own in (np.ones(len(chances)), is_case, chances)
     )
-    shared = np.flatnonzero((people > _LARGEST_HOUSEHOLD) & (cases > expected))
+    shared = np.flatnonzero((people > LARGEST_HOUSEHOLD) & (cases > expected))
     people_there, cases, expected = people[shared], cases[shared], expected[shared].clip(1e-9)
     controls = people_there - cases
     llr = cases * np.log(cases / expected) + controls * np.log(controls.clip(1e-9) / (people_there - expected))
-    odd = shared[llr > math.log(max((people > _LARGEST_HOUSEHOLD).sum(), 1) / 0.1)]
+    odd = shared[llr > math.log(max((people > LARGEST_HOUSEHOLD).sum(), 1) / 0.1)]
     return np.flatnonzero(point == odd[0]) if len(odd) == 1 else np.zeros(0, np.int64)
 
 

@@ -51,9 +51,7 @@ def job_for(histories: Histories, parameters: QParameters) -> "QJob":
 def _p_of(histories: Histories, parameters: QParameters) -> float:
     job = job_for(histories, parameters)
     tally = job.tally(job.context, range(job.blocks))
-    return job.p_value(
-        tally, {k: judge.conclude(rule_of(parameters), silent) for k, judge in job._judges(tally).items()}
-    )
+    return job.p_value(tally, job.inferences(tally, silent))
 
 
 def rule_of(parameters: QParameters) -> Rule:
@@ -99,24 +97,23 @@ class QJob:
         return tally
 
     def finish(self, tally: Tally) -> Iterator[Rows]:
-        parameters = self.parameters
         slices = next(iter(self.observations.values())).near.slices
         self.context.cautions.extend([*self._cautions(slices), *self._if_blind(tally)])
-        judges = self._judges(tally)
-        findings = {k: judge.conclude(rule_of(parameters), self.context.progress) for k, judge in judges.items()}
+        findings = self.inferences(tally, self.context.progress)
         self.context.cautions.extend(self._tested_cautions(self.p_value(tally, findings)))
         yield from [("q_global", self._overall(tally)), *self.assumed.tables]
         yield from family_rows(findings, self.histories.subjects, slices)
         yield from cluster_rows([(k, group) for k, found in findings.items() for group in found.candidates])
 
-    def _judges(self, tally: Tally) -> dict[int, Judge]:
+    def inferences(self, tally: Tally, show: Progress) -> dict[int, Inference]:
+        """By k."""
         parameters = self.parameters
-        own = {
-            k: Tally(*(_without_prefix(part, f"{k}:") for part in (tally.sums, tally.draws))) for k in self.observations
-        }
-        return {
-            k: Judge(seen, own[k], parameters.alpha, parameters.correction) for k, seen in self.observations.items()
-        }
+        found = {}
+        for k, observation in self.observations.items():
+            own = Tally(*(_without_prefix(part, f"{k}:") for part in (tally.sums, tally.draws)))
+            judge = Judge(observation, own, parameters.alpha, parameters.correction)
+            found[k] = judge.conclude(rule_of(parameters), show)
+        return found
 
     def p_value(self, tally: Tally, findings: dict[int, Inference]) -> float:
         """That of the verdict."""

@@ -25,7 +25,7 @@ from qstat_db.analyses.scan.statistics.circles import Circles
 from qstat_db.messages.cautions import Caution
 from qstat_db.runtime.memory import threads_that_fit
 from qstat_db.runtime.threads import in_order
-from qstat_db.statistics.flaws import imbalance, same
+from qstat_db.statistics.flaws import LARGEST_HOUSEHOLD, imbalance, once_each, same
 from qstat_db.statistics.geometry import rounding_error
 from qstat_db.statistics.kernel import Flags, Floats, Ints, Labels
 from qstat_db.statistics.nulls import Null
@@ -46,7 +46,6 @@ _MOST_GROUPS = 64
 _KEPT_LABELS = 1_000_000_000
 _FOR_AN_ENTRY = {("maximum", False): 5, ("maximum", True): 5, ("average", False): 30, ("average", True): 80}
 _FULL = 0.95  # of the largest window
-_HOUSEHOLD = 6  # people
 _MOBILITY_Z = 2.5  # about 1 clean study in 100
 
 
@@ -253,10 +252,8 @@ class ScanJob:
         fullest = 0
         for scan_date in self.method.scan_dates if is_shared.any() else ():
             stays = scan_date.stays
-            people = np.bincount(
-                point[stays[np.unique(same(point[stays], self.homes.owner[stays]), return_index=True)[1]]]
-            ).max()
-            fullest = max(fullest, people * (people > max(scan_date.sizes.ladder.max(initial=0), _HOUSEHOLD)))
+            people = np.bincount(point[stays][once_each(point[stays], self.homes.owner[stays])]).max()
+            fullest = max(fullest, people * (people > max(scan_date.sizes.ladder.max(initial=0), LARGEST_HOUSEHOLD)))
         if fullest and (share := self.parameters.share_among(len(self.is_case))) < 0.5:
             yield CROWDED_POINT(people=fullest, share=share)
 

@@ -76,7 +76,8 @@ def draw(
     found = cohort.diagnoses.firsts()
     day = last_day_at_risk(people, found)
     placed_from = np.full(len(people), END_OF_TIME, np.int32)
-    placed_from[homes.person[homes.is_placed][::-1]] = homes.first[homes.is_placed][::-1]
+    is_placed = homes.is_placed
+    placed_from[homes.person[is_placed][::-1]] = homes.first[is_placed][::-1]
     is_left = np.ones(len(day), np.bool_)
     left_out = {}
     for reason, is_out in (

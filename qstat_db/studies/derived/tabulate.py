@@ -48,8 +48,9 @@ def fill(stage: Stage, register: OpenRegister, population: Population, options: 
     stage.progress("counting", 0, 1)
     outside = table.add(at_risk, placed.homes, placed.area, options.lag, people.birth, group)
 
-    day = last_day_at_risk(people, diagnoses).clip(first)
-    is_resident = cohort.resident.row_on(diagnoses.person, last_day_at_risk(people, diagnoses)) >= 0
+    last_day = last_day_at_risk(people, diagnoses)
+    day = last_day.clip(first)
+    is_resident = cohort.resident.row_on(diagnoses.person, last_day) >= 0
     is_at_risk = at_risk.row_on(diagnoses.person, day) >= 0
     home = placed.homes.row_on(diagnoses.person, day - options.lag)
     area = np.where(is_at_risk & (home >= 0), placed.area[home], -1)
