@@ -25,7 +25,7 @@ import os, sys, time
 start = time.perf_counter()
 _, status, usage = os.wait4(os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ), 0)
 print(time.perf_counter() - start, usage.ru_maxrss, file=sys.stderr)
-sys.exit(bool(status))
+sys.exit(os.waitstatus_to_exitcode(status))
 """
 
 
@@ -67,7 +67,7 @@ def _server_mb() -> float:
     return total / 1024
 
 
-def timed(*arguments: object) -> Timing:
+def timed(*arguments: object, codes: Sequence[int] = (0,)) -> Timing:
     """Run a whole command, from the start of Python to its exit."""
     over, server = threading.Event(), [0.0]
 
@@ -79,7 +79,7 @@ def timed(*arguments: object) -> Timing:
     command = [sys.executable, "-S", "-c", _LAUNCHER, *QSTAT, *map(str, arguments), "--json"]
     done = subprocess.run(command, capture_output=True, text=True)
     over.set()
-    if done.returncode:
+    if done.returncode not in codes:
         raise RuntimeError(done.stderr)
     seconds, kilobytes = map(float, done.stderr.split()[-2:])
     return Timing(seconds, kilobytes / 1024, max(server), json.loads(done.stdout))

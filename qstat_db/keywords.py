@@ -15,6 +15,12 @@ class StudyKeywords(TypedDict, total=False):
     """A further column to keep of attached subjects; or a stratum of `cases` or `events`."""
     group: str | int | Iterable[str | int] | Mapping[str, str] | None
     """A column of `cases` or `events`, such as the diagnosis, for a run's `where` and `by`."""
+    case_id: str | None
+    """The column of `cases` with each case's ID, or none; by default one that is headed so."""
+    report_date: str | None
+    """The column with the day on which a case became known, or none; by default one that is headed so."""
+    line_list: str | int | Iterable[str | int] | Mapping[str, str] | None
+    """Further columns of `cases` or `events` to keep for line lists, which only analysts see."""
     rates_per: float | None
     """The person-years to which `rates` refer; by default 100,000, or as their heading says."""
     spacing: str | None
@@ -372,6 +378,9 @@ class RunKeywords(TypedDict, total=False):
     """count-scan: Report only windows up to this share. Their p allows for all."""
     report_radius: float | None
     """count-scan: The same for a radius."""
+    reported_before: date | int | str | None
+    """count-scan: Count only the cases whose report date is earlier than this: what was known on that night. A
+    date, or as in '1985-06-30'."""
     ignore_network: bool | None
     """count-scan: Measure in straight lines, though the study has a network."""
     formula: str | None
@@ -432,6 +441,9 @@ class ScheduleKeywords(RunKeywords, total=False):
     recurrence: int | str | None
     """Alert only on what chance gives at most once in so long, such as 1y. Replaces `alpha`. In days, or as in
     '6w', '3m' or '5y'."""
+    recurrence_for: str | None
+    """With `by`: whether `recurrence`, or `alpha`, holds for each subgroup by itself or for all of them together.
+    One of 'each', 'all'. Default: 'each'."""
     keep: int | None
     """Keep only so many runs, and those that raised a new alert."""
     set_aside: float | None
@@ -442,9 +454,19 @@ class ScheduleKeywords(RunKeywords, total=False):
 
 class TickKeywords(TypedDict, total=False):
     today: date | int | str | None
-    """Take this date for today, to replay past nights. A date, or as in '1985-06-30'."""
+    """Take this date for today. It raises live alerts: to try past nights, use replay. A date, or as in
+    '1985-06-30'."""
     accept_loss: bool | None
     """Go on although many rows have gone."""
+
+
+class ReplayKeywords(TypedDict, total=False):
+    from_: date | int | str | None
+    """The day of the first tick to replay. A date, or as in '1985-06-30'."""
+    to: date | int | str | None
+    """The day after the last; by default tomorrow. A date, or as in '1985-06-30'."""
+    where: str | int | Iterable[str | int] | Mapping[str, str] | None
+    """COLUMN=VALUES: replay only these subgroups of a schedule with `by`."""
 
 
 class WorkerKeywords(TypedDict, total=False):
@@ -454,6 +476,10 @@ class WorkerKeywords(TypedDict, total=False):
     """Exit once the queue is empty."""
     notify: str | int | Iterable[str | int] | Mapping[str, str] | None
     """An Apprise URL for new alerts and failures; or set QSTAT_NOTIFY."""
+    dashboard: object
+    """Write the dashboard to this file after each tick and each note."""
+    dashboard_role: str | None
+    """Show on it only what this role may see; by default everything."""
 
 
 class PruneKeywords(TypedDict, total=False):

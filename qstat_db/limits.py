@@ -27,6 +27,8 @@ CONTROLS = 100
 TABLE_CELLS = 100_000_000  # places times years times strata, of 8 bytes each
 KINDS_OF_CASE = 10_000
 SUBGROUPS = 1_000
+LINE_LIST_COLUMNS = 30
+REPLAYED_NIGHTS = 4_000
 REGIONS = 1_000  # of one standardised ratio
 FOCUS_PAIRS = 20_000_000  # foci times people, for proximity
 

@@ -13,7 +13,7 @@ from qstat_db.simulation.options import SimulationOptions
 from qstat_db.studies.derived.options import DistrictOptions, SampleOptions, TabulateOptions
 from qstat_db.studies.ingest.sources import Files, Tables
 from qstat_db.studies.options import AttachOptions, LoadOptions, PruneOptions, StudyOptions
-from qstat_db.surveillance.options import ScheduleOptions, TickOptions, WorkerOptions
+from qstat_db.surveillance.options import ReplayOptions, ScheduleOptions, TickOptions, WorkerOptions
 
 MODULE = Path(__file__).parents[1] / "qstat_db" / "keywords.py"
 
@@ -37,6 +37,7 @@ _CLASSES: dict[str, tuple[str | None, list[tuple[str, type[Options]]]]] = {
     "Run": (None, [(name, analysis.parameters) for name, analysis in ANALYSES.items()]),
     "Schedule": ("Run", [("", ScheduleOptions)]),
     "Tick": (None, [("", TickOptions)]),
+    "Replay": (None, [("", ReplayOptions)]),
     "Worker": (None, [("", WorkerOptions)]),
     "Prune": (None, [("", PruneOptions)]),
     "Simulate": (None, [("", SimulationOptions)]),

@@ -1,5 +1,6 @@
 """Every test process has a real PostGIS of its own: an embedded cluster in a temporary folder."""
 
+import gc
 import io
 import itertools
 import os
@@ -11,12 +12,15 @@ from unittest.mock import patch
 
 import pytest
 from hypothesis import HealthCheck, settings
+from psycopg.conninfo import conninfo_to_dict
 
 import qstat_db
 from qstat_db.cli import invoke
 from qstat_db.database.embedded import Cluster
 from qstat_db.database.server import Server
-from tests.sessions import reuse_sessions
+from tests.sessions import POOLED, reuse_sessions
+
+pytest_plugins = ["tests.browser"]
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -44,6 +48,7 @@ def examples(most):
 
 
 def pytest_configure(config):
+    gc.set_threshold(100_000)  # as the command does
     if config.getoption("--slow"):
         os.environ["QSTAT_SLOW_TESTS"] = "1"
 
@@ -66,7 +71,7 @@ def cluster(tmp_path_factory):
             connection.execute("alter system set shared_preload_libraries = 'postgis-3', 'plpgsql'")
         Cluster(home).stop()
         Server.named(None).connect().close()
-        reuse_sessions(patched, Server.named(None).in_utf8)
+        reuse_sessions(patched, conninfo_to_dict(Server.named(None).in_utf8)["host"])
         yield Cluster(home)
         Cluster(home).stop()
 
@@ -87,6 +92,7 @@ def new_database(cluster, template="template1", settings=""):
     database = f"registry{next(_numbers)}"
     with closing(Server.named(cluster.url).connect()) as connection:
         connection.execute(f"create database {database} template {template} strategy file_copy {settings}")
+    POOLED.update([database] if template != "template1" else [])  # a template may have no session
     yield cluster.url.replace("/postgres?", f"/{database}?")
     with closing(Server.named(cluster.url).connect()) as connection:
         connection.execute(f"drop database {database} with (force)")

@@ -1,4 +1,4 @@
-"""Outcomes of runs, the state of feeds, places that are homes, accounts known by their role, controls and networks."""
+"""Outcomes of runs, places that are homes, accounts known by their role, controls and networks."""
 
 from alembic import op
 
@@ -8,7 +8,6 @@ down_revision = "0009"
 _REVISION = "revision_id int not null default currval('qstat_data.revision_revision_id_seq')"
 _STATEMENTS = (
     "alter table qstat_data.run add outcome text, add may_refresh boolean",
-    "alter table qstat_data.schedule add feed text, add silence jsonb, add judged_on date",
     "alter table qstat_data.notice add kind text, add unanswered text[] not null default '{}', "
     "add unclaimed boolean not null default false",
     "update qstat_data.notice set kind = case when alert_id is null then 'failed' else 'new' end",

@@ -1,27 +1,24 @@
 """The verbs of the command line, as methods with the same parameter names."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
-from dataclasses import replace
-from os import PathLike
+from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Any, Self, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 from psycopg.rows import dict_row
 from psycopg.types.json import Jsonb
 
 from qstat_db.analyses.base.suggestion import Suggestion
-from qstat_db.analyses.registry import ANALYSES, POWER, analysis_named
-from qstat_db.analyses.sir.parameters import SirParameters
+from qstat_db.analyses.registry import POWER, analysis_named
 from qstat_db.api import alchemy
 from qstat_db.api.export import export
+from qstat_db.api.session import PARAMETERS, File, with_region
+from qstat_db.api.surveillance import Surveillance
 from qstat_db.database import schema
 from qstat_db.database.major_upgrade import upgrade_major_version
-from qstat_db.database.server import Connection, Server, explained, one
+from qstat_db.database.server import explained, one
 from qstat_db.errors import ParameterError, QstatError
 from qstat_db.files.writer import check_folder
-from qstat_db.findings.boundaries import as_parameter
 from qstat_db.keywords import (
     AttachKeywords,
     LoadKeywords,
@@ -30,19 +27,15 @@ from qstat_db.keywords import (
     RunKeywords,
     SampleKeywords,
     SatscanKeywords,
-    ScheduleKeywords,
     SimulateKeywords,
     TabulateKeywords,
-    TickKeywords,
-    WorkerKeywords,
 )
 from qstat_db.options.runs import RunParameters
 from qstat_db.options.signatures import documented
 from qstat_db.report.options import ReportOptions
-from qstat_db.runs.installation import connect_current, install
+from qstat_db.runs.installation import install
 from qstat_db.runs.record import Run, read_run, read_runs
 from qstat_db.runs.suggestions import suggestions
-from qstat_db.runtime.progress import Progress, silent
 from qstat_db.satscan.options import SatscanOptions
 from qstat_db.simulation.options import SimulationOptions
 from qstat_db.studies import erasure, removal
@@ -53,41 +46,21 @@ from qstat_db.studies.ingest.sources import Files, Tables
 from qstat_db.studies.options import AttachOptions, LoadOptions, PruneOptions
 from qstat_db.studies.refreshing import refresh
 from qstat_db.studies.revisions import Revision, check_name, latest_revision
-from qstat_db.surveillance.options import ScheduleOptions, TickOptions, WorkerOptions
 
 if TYPE_CHECKING:
-    from sqlalchemy import URL, Engine, Table
+    from sqlalchemy import Engine, Table
 
     from qstat_db.api.satscan import SatscanRun
-    from qstat_db.surveillance.ticks import Tick
 
-File = str | PathLike[str]
-
-_PARAMETERS = {name: analysis.parameters for name, analysis in ANALYSES.items() if analysis is not POWER}
 _PUBLICATIONS = "select distinct pubname from pg_publication_tables where schemaname = 'qstat_data' order by 1"
 
 
-class Database:
+class Database(Surveillance):
     """A qstat database. Each method uses a connection of its own, so there is nothing to close.
 
     Options take the command line's names with `_` for `-`; `--from` is `from_`.
     Methods import what only they need, to keep the others quick to start.
     """
-
-    def __init__(self, db: "str | URL | Engine | None" = None, *, progress: Progress | None = None) -> None:
-        self._server = Server.named(alchemy.address_of(db))
-        self._progress = progress or silent
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        return None
-
-    @contextmanager
-    def _connected(self) -> Iterator[Connection]:
-        with explained(), closing(connect_current(self._server)) as connection:
-            yield connection
 
     def url(self) -> str:
         """The address for psql, QGIS or R, without any password. The embedded database is started."""
@@ -210,7 +183,7 @@ class Database:
         """The rows of `qstat.study`."""
         return self.sql("select * from qstat.study order by study")
 
-    @documented(RunParameters, **_PARAMETERS)
+    @documented(RunParameters, **PARAMETERS)
     def run(self, analysis: str, /, study: str, *, detach: bool = False, **parameters: Unpack[RunKeywords]) -> Run:
         """Analyse a study's latest data; or with `detach`, leave that to a worker and return at once.
 
@@ -221,7 +194,7 @@ class Database:
             parameters["analysis"] = "count-scan"
         parsed = chosen.parameters.parse(parameters)
         with self._connected() as connection:
-            parsed = _with_region(connection, parsed)
+            parsed = with_region(connection, parsed)
             if detach:
                 values = [analysis, study, Jsonb(parsed.as_json())]
                 (run_id,) = one(connection, "select qstat.submit(%s, %s, %s)", values)
@@ -252,59 +225,6 @@ class Database:
                 raise schema.refuse("missing")
             run_id = run.run_id if isinstance(run, Run) else run
             return bool(one(connection, "select qstat.cancel(%s::int)", [run_id])[0])
-
-    @documented(WorkerOptions)
-    def worker(self, **options: Unpack[WorkerKeywords]) -> None:
-        """Carry out queued and scheduled runs until interrupted, or with `until_idle=True` until there are none."""
-        from qstat_db.surveillance.worker import work
-
-        work(self._server, WorkerOptions.parse(options))
-
-    @documented(ScheduleOptions, RunParameters, **_PARAMETERS)
-    def schedule_add(self, analysis: str, /, study: str, **options: Unpack[ScheduleKeywords]) -> dict[str, Any]:
-        """Repeat an analysis on a cron schedule. Returns the row of `qstat.schedule`."""
-        from qstat_db.surveillance import schedules
-
-        chosen = analysis_named(analysis)
-        own, parameters = ScheduleOptions.beside(chosen.parameters, options)
-        with self._connected() as connection:
-            name = schedules.add(connection, chosen, study, _with_region(connection, parameters), own)
-        return self.sql("select * from qstat.schedule where schedule = %s", [name])[0]
-
-    def schedule_list(self) -> list[dict[str, Any]]:
-        """The rows of `qstat.schedule`."""
-        return self.sql("select * from qstat.schedule order by schedule")
-
-    def schedule_remove(self, name: str) -> None:
-        """Remove a schedule and its alerts. Its runs stay."""
-        from qstat_db.surveillance import schedules
-
-        with self._connected() as connection:
-            number = schedules.schedule_id(connection, name)
-            connection.execute("delete from qstat_data.schedule where schedule_id = %s", [number])
-
-    @documented(TickOptions)
-    def schedule_tick(self, name: str, **options: Unpack[TickKeywords]) -> "Tick":
-        """Do one tick of the schedule `name`, here and now."""
-        from qstat_db.surveillance import schedules, ticks
-
-        parsed = TickOptions.parse(options)
-        with self._connected() as connection:
-            number = schedules.schedule_id(connection, name)
-            return ticks.tick(self._server, connection, number, self._progress, **vars(parsed))
-
-    def schedule_status(self) -> list[dict[str, Any]]:
-        """The rows of `qstat.schedule_health`."""
-        return self.sql("select * from qstat.schedule_health order by schedule")
-
-    def alert_list(self, *, all: bool = False) -> list[dict[str, Any]]:
-        """The rows of `qstat.alert_state` that go on or are not acknowledged; with `all`, every one."""
-        wanted = "%s or status <> 'ended' or acknowledged_at is null"
-        return self.sql(f"select * from qstat.alert_state where {wanted} order by alert_id", [all])
-
-    def alert_ack(self, alert_id: int, *, note: str | None = None) -> None:
-        """Record that you have seen to an alert."""
-        self.sql("select qstat.ack_alert(%s::int, %s)", [alert_id, note])
 
     @documented(POWER.parameters)
     def power(self, study: str, *, detach: bool = False, **parameters: Unpack[RunKeywords]) -> Run:
@@ -343,14 +263,6 @@ class Database:
         with self._connected() as connection:
             return read_run(self._server, connection, run)
 
-    def sql(self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None) -> list[dict[str, Any]]:
-        """The rows of a query. Schema `qstat` is on the search path."""
-        with self._querying() as connection:
-            cursor = connection.cursor(row_factory=dict_row).execute(query, parameters)
-            while cursor.nextset():
-                pass
-            return cursor.fetchall() if cursor.description else []
-
     def sql_text(self, query: str) -> tuple[list[str], list[list[str | None]]]:
         """A query's column names, and its rows as PostgreSQL writes them."""
         with self._querying() as connection:
@@ -371,12 +283,6 @@ class Database:
         """The views of schema `qstat` that you may read, by name, as SQLAlchemy tables with GeoAlchemy2's types."""
         readable = "select distinct view from qstat.field where has_table_privilege('qstat.' || view, 'select')"
         return alchemy.reflect(self._server, [row["view"] for row in self.sql(readable)])
-
-    @contextmanager
-    def _querying(self) -> Iterator[Connection]:
-        with self._connected() as connection:
-            connection.execute("select set_config('search_path', current_setting('search_path') || ', qstat', false)")
-            yield connection
 
     @documented(SimulationOptions)
     def simulate(
@@ -406,9 +312,3 @@ class Database:
     def _refuse_to_replace_real_data(self, study: str) -> None:
         if self.sql("select study from qstat.study where study = %s and not simulated", [study]):
             raise QstatError(f"Study {study!r} holds data that were not simulated. Choose another name.")
-
-
-def _with_region(connection: Connection, parameters: RunParameters) -> RunParameters:
-    if not isinstance(parameters, SirParameters) or parameters.region is None:
-        return parameters
-    return replace(parameters, region=as_parameter(connection, parameters.region, parameters.region_name))

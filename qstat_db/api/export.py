@@ -5,18 +5,20 @@ from itertools import chain
 from os import PathLike, fspath
 from pathlib import Path
 
+from psycopg import sql
+
 from qstat_db.analyses.registry import ANALYSES
 from qstat_db.database.server import Connection
 from qstat_db.errors import ParameterError
 from qstat_db.files import tabular
 from qstat_db.files.writer import check_folder, drafts_for, replacing, write_csv
 from qstat_db.runs.record import Run
-from qstat_db.runs.results import Result
+from qstat_db.runs.results import LINE_LIST, Result
 
 _OF_ONE_VIEW = (".csv", ".geojson", ".parquet")
 _OF_ALL_VIEWS = (".gpkg", ".xlsx")
 _FIRST_RUN_ID = re.compile(
-    rb'run_id,[\w,]+\n(\d+),|\{"type": "FeatureCollection", "features": \[\n.*"properties" : \{"run_id" : (\d+)'
+    rb'run_id,[^\n]+\n(\d+),|\{"type": "FeatureCollection", "features": \[\n.*"properties" : \{"run_id" : (\d+)'
 )
 _FIRST_FEATURE_BYTES = 50_000_000
 
@@ -41,12 +43,26 @@ def export(connection: Connection, run: Run, output: str | PathLike[str], view: 
         return _write(results, Path(output), ending) if ending else _write_folder(results, Path(output), run, view)
 
 
+def export_line_list(connection: Connection, run: Run, alert_id: int, output: str | PathLike[str]) -> Path:
+    """The cases of one alert, as the run last saw it."""
+    if (ending := Path(output).suffix.lower()) not in _OF_ONE_VIEW + _OF_ALL_VIEWS:
+        raise ParameterError(f"--output {output}: name a file that ends in .xlsx, .csv, .gpkg, .geojson or .parquet.")
+    run.note_use(connection, "exported", f"the line list of alert {alert_id}")
+    with connection.transaction():
+        return _write([Result(connection, run.run_id, "alert_case", (), alert_id)], Path(output), ending)[0]
+
+
 def _write_folder(results: list[Result], folder: Path, run: Run, only_view: str | None) -> list[Path]:
     """All files are written before any is replaced. An earlier export goes, so that its places are not passed on."""
     files = [(own, kind) for own in results for kind in (".csv", ".geojson") if kind == ".csv" or own.has_geometry]
     with drafts_for(folder) as drafts:
         written = [_write([own], drafts / f"{own.view}{kind}", kind)[0].name for own, kind in files]
-    views = {name for analysis in ANALYSES.values() for name in analysis.views} | {"finding", "caution", "screen"}
+    views = {name for analysis in ANALYSES.values() for name in analysis.views} | {
+        "finding",
+        "caution",
+        "screen",
+        LINE_LIST,
+    }
     for path in (folder / f"{name}{kind}" for name in views for kind in (".csv", ".geojson")):
         if path.name not in written and _exported_run(path) not in (None, only_view and run.run_id):
             path.unlink()
@@ -80,7 +96,7 @@ def _write(results: list[Result], path: Path, ending: str) -> list[Path]:
 def _write_geojson(result: Result, path: Path) -> None:
     if not result.has_geometry:
         raise ParameterError(f"{result.view} has no geometry. Write it to a .csv file, or choose another --view.")
-    properties = ", ".join(f"'{name}', {value}" for name, value in result.plain().items())
+    properties = ", ".join(f"{sql.quote(name, result.connection)}, {value}" for name, value in result.plain().items())
     # GeoJSON is in longitude and latitude; coordinates without an SRID can only go as they are.
     geometry = "case when st_srid(geom) = 0 then geom else qstat_data.cut_at_date_line(st_transform(geom, 4326)) end"
     geometry = f"st_asgeojson(st_forcepolygonccw({geometry}))::json"

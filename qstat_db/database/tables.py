@@ -25,7 +25,7 @@ from qstat_db.database.declaring import (
 
 view("installation", table("installation", columns(TEXT, setting="version digest")))
 table("field", columns(TEXT, setting="relation name kind type holds eraser"))
-table("kind", columns(TEXT, setting="name place_counts people_named described_again"))
+table("kind", columns(TEXT, setting="name place_counts people_named described_again listed_cases"))
 view("field", setting="view name position kind for_readers")
 _parameter = table(
     "parameter",
@@ -110,6 +110,14 @@ for _name in ("open_home", "private_home"):
         columns(FLAG, text="is_case"),
         columns(SHAPE, place="geom"),
     )
+# Each row of the cases, where a study keeps more of them than their counts. That of an event has no area or date.
+revision_rows(
+    "case_record",
+    columns(INT, subject="subject_no", home="area_no", key="stratum_no", count="cases"),
+    columns(INT, date="first_day end_day reported_day"),
+    columns(TEXT, id="case_id"),
+    columns(JSON, covariates="details"),
+)
 view("residence")
 view("event", date="date")
 view("exposure_trace")
@@ -232,15 +240,23 @@ _member = results(
     columns(FLOAT, count="observed", statistic="probability expected"),
 )
 view("cluster_member", _member, id="member_id name")
+_curve = results(
+    "cluster_curve",
+    columns(INT, key="cluster_no", date="first_day end_day"),
+    columns(FLOAT, count="observed observed_outside", statistic="expected expected_outside"),
+)
+view("cluster_curve", _curve, setting="during")
+results("case_choice", columns(JSON, text="levels"))
+_LINE_LIST = {"id": "case_id area_id area_name", "date": "date report_date", "count": "cases", "text": "details"}
+view("cluster_case", key="cluster_no", **_LINE_LIST)
 
 _schedule = table(
     "schedule",
     columns(INT, key="schedule_id study_id"),
-    columns(TEXT, name="name", setting="analysis cron time_zone feed"),
-    columns(JSON, setting="parameters", text="silence"),
-    columns(DATE, setting="judged_on"),
+    columns(TEXT, name="name", setting="analysis cron time_zone recurrence_for"),
+    columns(JSON, setting="parameters"),
     columns(FLOAT, setting="interval_days threshold set_aside max_loss"),
-    columns(INT, setting="keep looks pruned_look"),
+    columns(INT, setting="keep looks pruned_look replayed_by"),
     columns(JSON, count="baseline"),
     columns(MOMENT, setting="next_at ticked_at due_at succeeded_at"),
 )
@@ -254,28 +270,54 @@ view(
     count="faults_set_aside",
     words="last_error reason",
 )
+_watch = table(
+    "watch",
+    columns(INT, key="schedule_id look of_run"),
+    columns(TEXT, setting="subgroup feed state"),
+    columns(JSON, text="choice fault"),
+    columns(BIGINT, count="cases"),
+    columns(DATE, setting="judged_on"),
+    columns(FLAG, setting="is_rising"),
+)
+view("subgroup_health", _watch, name="schedule", setting="status", key="last_run_id", words="reason")
 _alert = table(
     "alert",
-    columns(INT, key="of_run alert_id cluster_no schedule_id look", count="cases growth"),
-    columns(TEXT, setting="status", name="finding"),
-    columns(FLOAT, statistic="p_value"),
+    columns(INT, key="of_run alert_id cluster_no schedule_id look", count="cases growth", setting="tests"),
+    columns(TEXT, setting="status subgroup", name="finding"),
+    columns(FLOAT, statistic="p_value expected"),
     columns(MOMENT, setting="raised_at"),
 )
 view(
     "alert", _alert, name="schedule", statistic="recurrence_days", setting="is_latest", words="verdict serious_cautions"
 )
-view("alert_state", _alert, name="schedule acknowledged_by", setting="last_seen_at acknowledged_at", words="note")
+view(
+    "alert_state",
+    _alert,
+    name="schedule acknowledged_by",
+    setting="last_seen_at acknowledged_at state is_open",
+    statistic="recurrence_days",
+    period="period",
+    words="note place serious_cautions",
+)
 table(
+    "alert_case",
+    columns(INT, key="schedule_id alert_id"),
+    columns(TEXT, id="case_id"),
+    columns(MOMENT, setting="joined_at"),
+)
+view("alert_case", key="alert_id cluster_no", setting="joined_at is_new", **_LINE_LIST)
+_note = table(
     "acknowledgement",
     columns(INT, key="alert_id schedule_id"),
     columns(MOMENT, setting="at"),
-    columns(TEXT, name="account", text="note"),
+    columns(TEXT, name="account", text="note", setting="state"),
 )
+view("alert_note", _note, name="schedule", words="note")
 table(
     "notice",
     columns(INT, key="notice_id schedule_id of_run alert_id", setting="failures"),
     columns(MOMENT, setting="at"),
-    columns(TEXT, setting="kind"),
+    columns(TEXT, setting="kind subgroup"),
     columns(FLAG, setting="unclaimed"),
     columns(TEXTS, text="sent_to unanswered"),
 )

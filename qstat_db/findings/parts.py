@@ -62,6 +62,7 @@ class ReportContent:
     sections: list[Section]
     marked: list[str] = field(default_factory=list)  # the cases that stand out on the map
     advice: str = ""  # a next step for a health officer, if something was found
+    steps_if_found: tuple[str, ...] = ()  # in place of the usual, which suit a chronic disease
     advice_if_not_found: tuple[str, ...] = ()  # in place of the usual
     layers: list[AreaLayer] = field(default_factory=list)
     maps_rates: bool = False  # from the view `area_rate`

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from qstat_db.api.database import File
+from qstat_db.api.session import File
 from qstat_db.jacqq import files
 from qstat_db.jacqq.outcome import Outcome, QStudyEntityResult, QStudyPointResult, QStudyTimeSliceResult
 

@@ -7,7 +7,8 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from qstat_db.api.database import Database, File
+from qstat_db.api.database import Database
+from qstat_db.api.session import File
 from qstat_db.database.server import Server, explained
 from qstat_db.errors import DataError, Problem
 from qstat_db.jacqq.results import QStudyResults

@@ -43,6 +43,16 @@ def duration(days: int) -> str:
     return f"{days / 365.25:.3g} years" if days > 548 else count(days, "day")
 
 
+def recurrence(days: float) -> str:
+    """How often chance would give something. Beyond 10,000 years the figure means no more than that it is large."""
+    years = days / 365.25
+    if years >= 10_000:
+        return "less than once in 10,000 years"
+    return (
+        f"about once in {float(f'{years:.2g}'):,g} years" if years > 1.5 else f"about once in {duration(round(days))}"
+    )
+
+
 def moment_text(axis: str, day: int) -> str:
     if axis == "calendar":
         return str(date_of(day))

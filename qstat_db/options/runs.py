@@ -88,6 +88,16 @@ class RunParameters(Options):
         return ()
 
     @property
+    def splits_by(self) -> tuple[str, ...]:
+        """The entries of --by, in an analysis that has it."""
+        return ()
+
+    @property
+    def known_on(self) -> date | None:
+        """If only the cases that were reported before some day count, that day."""
+        return None
+
+    @property
     def lets_clusters_overlap(self) -> bool:
         return False
 
@@ -221,6 +231,10 @@ class CasesParameters(RunParameters):
     @property
     def picks(self) -> tuple[str, ...]:
         return self.where
+
+    @property
+    def splits_by(self) -> tuple[str, ...]:
+        return self.by
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from qstat_db.findings.parts import ReportContent
 from qstat_db.findings.reader import AnyReader
 
 _SETTLE = "Have the analyst settle the serious caution first. Until then, do not act on the verdict."
+_SETTLE_TODAY = "Have the analyst settle the serious caution today. It may explain the cluster."
 _CONFIRM = "Ask the registry to confirm the diagnoses and addresses, and that nobody is counted twice."
 _EXPLAIN = "Ask whether a known risk that was not allowed for, or the way records were gathered, could explain it."
 _NO_CAUSE = "Name no cause yet. A pattern on a map cannot show why anyone fell ill."
@@ -27,7 +28,8 @@ def next_steps(
     elif outcome == "not_tested":
         return list(_NOT_TESTED)
     elif outcome == "found":
-        steps = [_CONFIRM, _EXPLAIN, content.advice, _NO_CAUSE]
+        steps = list(content.steps_if_found) or [_CONFIRM, _EXPLAIN, content.advice, _NO_CAUSE]
     else:
         steps = list(content.advice_if_not_found or _NOTHING_FOUND)
-    return [step for step in (_SETTLE if has_serious_caution else "", *steps) if step]
+    settle = _SETTLE_TODAY if content.steps_if_found else _SETTLE
+    return [step for step in (settle if has_serious_caution else "", *steps) if step]

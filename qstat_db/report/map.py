@@ -61,6 +61,11 @@ from qstat.cluster, lateral (
 where run_id = %(run_id)s and cluster_no = any(%(clusters)s) and cluster.geom is not null and outline is not null
 order by 1
 """
+_CASES = """
+select st_x(member.geom), st_y(member.geom), member.observed, coalesce(name, member_id)
+from qstat_data.member_place as member join qstat.cluster using (run_id, cluster_no)
+where run_id = %s and significant and member.observed > 0 order by member.observed desc, member_id limit %s
+"""
 _CORNERS = """
 select st_x(geom), st_y(geom) from unnest(%s::bytea[]) as shape, st_dumppoints(st_envelope(st_geomfromwkb(shape)))
 """
@@ -120,6 +125,7 @@ def map_of(reader: AnyReader, content: ReportContent, districts: list[District])
             _areas(reader, content.layers, withheld) if reader.unit == "areas" else _people(reader, content.marked)
         )
         layers |= {"clusters": _clusters(reader, frame, withheld), "withheld": bool(withheld)}
+        layers |= {"cases": _cases(reader, frame)} if reader.unit == "areas" and not reader.public else {}
     if districts:
         around = [[district.shape for district in districts], study.geographic, *frame.box, frame.width / 2]
         near = [row[0] for row in reader.connection.execute(_NEAR, around)]
@@ -222,6 +228,16 @@ def _clusters(reader: AnyReader, frame: Frame, withheld: list[int]) -> list[dict
         }
         for number, shape, peak in reader.connection.execute(_OUTLINES, values).fetchall()
     ]
+
+
+def _cases(reader: AnyReader, frame: Frame) -> dict[str, Any] | None:
+    """The areas of the significant clusters that had cases while those lasted."""
+    found = reader.connection.execute(_CASES, [reader.run_id, _MOST_SITES]).fetchall()
+    if not found:
+        return None
+    x, y, cases, names = zip(*found, strict=True)
+    points = {"x": frame.rounded(frame.unwrapped(np.array(x))), "y": frame.rounded(np.array(y))}
+    return points | {"cases": cases, "text": [f"{label(name)}: {n:,.0f}" for name, n in zip(names, cases, strict=True)]}
 
 
 def _lines(reader: AnyReader, frame: Frame, shapes: list[bytes], most: int) -> dict[str, list[float | None]]:

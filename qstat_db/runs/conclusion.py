@@ -17,6 +17,7 @@ from qstat_db.messages.disclosure import ANALYST, READER
 from qstat_db.options.runs import CaseControlParameters
 from qstat_db.runs.screen import analysis_of
 from qstat_db.runs.verdict import limits_of_the_test, outcome_of, verdict_sentence, with_verdict, without_echoes
+from qstat_db.studies.choice import Choice
 from qstat_db.studies.kinds.registry import KINDS
 
 SEQUENTIAL_WEIGHTS = CautionType(
@@ -27,8 +28,14 @@ SEQUENTIAL_WEIGHTS = CautionType(
 )
 
 _RUN = """
-select analysis, parameters, kind, schedule_id, submitted_at
-from qstat_data.visible_run join qstat_data.visible_revision using (revision_id) where run_id = %s
+select analysis, parameters, kind, submitted_at, subgroup,
+    coalesce(schedule_id, (select schedule_id from qstat_data.visible_run where run_id = run.parent_run_id))
+        as schedule_id
+from qstat_data.visible_run as run join qstat_data.visible_revision using (revision_id) where run_id = %s
+"""
+_FAULTS = """
+select distinct on (fault ->> 'code') fault from qstat_data.watch
+where schedule_id = %s and subgroup in ('', %s) and fault is not null order by fault ->> 'code', subgroup desc
 """
 _UP_TO_THE_PRESENT = timedelta(31)  # a period that ends so near the day of the run is about the present
 
@@ -39,10 +46,11 @@ def conclude(
     raised: list[Caution],
     earlier: list[str] | None = None,
     given: Sequence[Finding] = (),
+    choice: Choice | None = None,
 ) -> dict[str, Any]:
     """Store the findings and cautions. Returns the run's columns of words.
 
-    `earlier` are an old run's warnings, and `given` the findings that its job made.
+    `earlier` are an old run's warnings, and `given` the findings that its job made. `choice` is that of its --where.
     """
     run = one(connection, _RUN, [run_id])
     analysis = analysis_of(run.analysis, run.parameters)
@@ -54,7 +62,7 @@ def conclude(
     findings = with_verdict([item for item in derived if isinstance(item, Finding)], reader.alpha, looked_at)
     cautions = [
         *raised,
-        *(_of_the_feed(reader, run, findings[0]) if earlier is None else ()),
+        *(_of_the_feed(reader, run, findings[0], choice or {}) if earlier is None else ()),
         *limits_of_the_test(parameters, findings, has_own_permutations=not run.parameters.get("by")),
         *(item for item in derived if isinstance(item, Caution)),
     ]
@@ -109,23 +117,23 @@ def _derive(analysis: AnyAnalysis, reader: AnyReader, counted: Finding | None) -
         yield from overall_level.derive(reader, all_periods=analysis.fits_all_periods)
 
 
-def _of_the_feed(reader: AnyReader, run: Any, verdict: Finding) -> Iterator[Caution]:
-    """The feed matters to a run that looks at the newest cases. A schedule's tick has judged its silence already."""
+def _of_the_feed(reader: AnyReader, run: Any, verdict: Finding, choice: Choice) -> Iterator[Caution]:
+    """The feed matters to a run that looks at the newest cases. A schedule's tick has looked for its faults already."""
     parameters = reader.parameters
     today = run.submitted_at.date()
     is_up_to_date = parameters.to is not None and parameters.to >= today - _UP_TO_THE_PRESENT
     is_scheduled = run.schedule_id is not None
     watches = parameters.seeks_recent_cases or (reader.unit in ("events", "areas") and (is_up_to_date or is_scheduled))
-    if parameters.feed == "ignore" or not watches:
+    if is_scheduled:
+        faults = [Caution(**row.fault) for row in reader.connection.execute(_FAULTS, [run.schedule_id, run.subgroup])]
+        yield from (fault for fault in faults if watches or not fault.code.startswith("silent"))
+    if parameters.feed == "ignore" or not watches or (is_scheduled and (verdict.significant or parameters.splits_by)):
         return
     from qstat_db.runs.feed import judge_feed  # SciPy is slow to import
 
     until = parameters.to and min(parameters.to, today + timedelta(1))
-    state = judge_feed(reader.connection, reader.revision.revision_id, parameters.from_, until)
-    if is_scheduled:
-        query = "select silence from qstat_data.schedule where schedule_id = %s and silence is not null"
-        yield from (Caution(**row.silence) for row in reader.connection.execute(query, [run.schedule_id]))
-    elif state and state.silence:
+    state = judge_feed(reader.connection, reader.revision.revision_id, choice, parameters, until)
+    if state and state.silence and not is_scheduled:
         yield state.silence
     if state and state.surge and not verdict.significant:
         yield state.surge

@@ -5,6 +5,7 @@ from datetime import date
 from typing import Any
 
 import numpy as np
+from psycopg.types.json import Jsonb
 
 from qstat_db.analyses.base.cautions import OVERALL_RISE, SILENT_FEED, SILENT_PLACES
 from qstat_db.database.arrays import read_columns
@@ -13,9 +14,11 @@ from qstat_db.days import day_number
 from qstat_db.limits import FIRST_DATE
 from qstat_db.messages.cautions import Caution
 from qstat_db.messages.prose import duration
+from qstat_db.options.runs import RunParameters
 from qstat_db.statistics.silence import Feed, find_silence, find_surge
+from qstat_db.studies.choice import Choice
 
-_DATED_CASES = "select * from qstat_data.dated_cases(%s, %s)"
+_DATED_CASES = "select * from qstat_data.dated_cases(%s, %s, %s, %s)"
 _LONGEST_SILENCE_OF_PLACES = 364  # days; after a year they are taken to have closed
 
 
@@ -28,18 +31,21 @@ class FeedState:
     surge: Caution | None = None
 
 
-def judge_feed(connection: Connection, revision_id: int, since: date | None, until: date | None) -> FeedState | None:
-    """How the feed stood just before `until`, by default after its newest case. None if it has no dated case by then.
+def judge_feed(
+    connection: Connection, revision_id: int, choice: Choice, parameters: RunParameters, until: date | None
+) -> FeedState | None:
+    """How the chosen cases stood just before `until`, by default after the newest. None if none is dated by then.
 
-    Places whose silence began before `since` are no longer in the analysis, and are not looked for.
+    Places whose silence began before the run's period are no longer in the analysis, and are not looked for.
     """
     columns: dict[str, Any] = {"first": "i4", "end": "i4"} | dict.fromkeys(("cases", "x", "y", "z"), "f8")
-    first_day, end_day, cases, *position = read_columns(connection, _DATED_CASES, [revision_id, until], **columns)
+    values = [revision_id, Jsonb(choice), until, parameters.known_on]
+    first_day, end_day, cases, *position = read_columns(connection, _DATED_CASES, values, **columns)
     if not len(cases):
         return None
     last = int(end_day.max())
     end = last if until is None else day_number(until)
-    longest = min(_LONGEST_SILENCE_OF_PLACES, end - day_number(since or FIRST_DATE))
+    longest = min(_LONGEST_SILENCE_OF_PLACES, end - day_number(parameters.from_ or FIRST_DATE))
     feed = Feed.of(first_day, end_day, np.column_stack(position), cases, end)
     silence = find_silence(feed, longest)
     if silence is None:

@@ -25,11 +25,16 @@ from qstat_db.runtime.progress import Progress
 from qstat_db.runtime.threads import default_jobs
 from qstat_db.statistics.kernel import start_warming_up
 from qstat_db.statistics.permutations import Tally
+from qstat_db.studies.counts.table import CountsRequest
 from qstat_db.studies.refreshing import refresh
 from qstat_db.studies.revisions import Revision, latest_revision
 from qstat_db.version import VERSION
 
 _SECONDS_BETWEEN_REPORTS = 0.5
+_THRESHOLD = """
+select threshold, recurrence_for = 'all' as shares_threshold
+from qstat_data.visible_run join qstat_data.visible_schedule using (schedule_id) where run_id = %s
+"""
 _FAILED = """
 update qstat_data.visible_run set finished_at = now(),
     status = case when %(interrupted)s and schedule_id is null then 'cancelled' else 'failed' end,
@@ -124,6 +129,11 @@ def prepare(
     module = analysis_of(analysis.name, parameters.as_json()).job  # imported before the warm-up begins
     start_warming_up()
     tracker.connection.execute("select qstat_data.mend_statistics(%s)", [revision.revision_id])
+    for schedule in tracker.connection.execute(_THRESHOLD, [tracker.run_id]):
+        context = replace(context, **schedule._asdict())
+    if parameters.picks:
+        request = CountsRequest(tracker.connection, revision, [], where=parameters.picks, cache=context.cache)
+        context = replace(context, choice=revision.study_kind.counts.read_choice(request))
     return context, module.prepare(context, parameters)
 
 
@@ -141,7 +151,7 @@ def finish(context: Context, job: Job, tally: Tally, tracker: Tracker) -> None:
             written.add(table)
         if "cluster" in written:
             connection.execute("select qstat_data.outline_clusters(%s)", [tracker.run_id])
-        words = conclude(connection, tracker.run_id, context.cautions, given=context.findings)
+        words = conclude(connection, tracker.run_id, context.cautions, given=context.findings, choice=context.choice)
         tracker("writing", 1, 1)
         tracker.update(
             "status = 'done', stage = null, progress = 1, finished_at = clock_timestamp(), seconds = %s, "

@@ -23,10 +23,8 @@ from qstat_db.messages.disclosure import ANALYST
 from qstat_db.options.runs import RunParameters
 from qstat_db.options.signatures import documented
 from qstat_db.runs.installation import connect_current
-from qstat_db.runs.results import Result
+from qstat_db.runs.results import LINE_LIST, ORDER, Result
 from qstat_db.runs.screen import analysis_of
-
-_NUMBERED_BY = {"finding": "finding_no", "caution": "caution_no", "cluster": "cluster_no", "sir": "row_no"}
 
 
 @dataclass(frozen=True)
@@ -69,7 +67,10 @@ class Run:
         return typed
 
     def view_named(self, view: str) -> str:
-        if view not in (known := (*self.views, "finding", "caution")):
+        line_list = (
+            [LINE_LIST] if "cluster" in self.views else []
+        )  # it names patients, so it is only given if asked for
+        if view not in (known := (*self.views, *line_list, "finding", "caution")):
             raise ParameterError(f"A run of {self.analysis} has no view {view!r}. Use one of {', '.join(known)}.")
         return view
 
@@ -85,8 +86,7 @@ class Run:
         """The same, a few thousand at a time."""
         view = self.view_named(view)
         query = sql.SQL("select * from {} where run_id = %s").format(sql.Identifier("qstat", view))
-        if view in _NUMBERED_BY:
-            query += sql.SQL(" order by {}").format(sql.Identifier(_NUMBERED_BY[view]))
+        query += sql.SQL(f" order by {ORDER[view]}" if view in ORDER else "")
         with (
             explained(),
             closing(connect_current(self.server)) as connection,

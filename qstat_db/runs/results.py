@@ -11,6 +11,11 @@ from psycopg.rows import tuple_row
 from qstat_db.database.server import Connection, one
 from qstat_db.files.tabular import Tabular, Type
 
+LINE_LIST = "cluster_case"
+ORDER = {"finding": "finding_no", "caution": "caution_no", "cluster": "cluster_no", "sir": "row_no"}
+ORDER |= {"cluster_curve": "cluster_no, period, days"}
+ORDER |= dict.fromkeys((LINE_LIST, "alert_case"), "cluster_no, date, area_id, case_id")
+
 _COLUMNS = "select name from qstat.field where view = %s and kind is not null order by position"
 # An SRID need not be an EPSG code: it may be ESRI's, or the registry's own.
 _CRS = """
@@ -36,6 +41,7 @@ class Result:
     run_id: int
     view: str
     ranges: tuple[str, ...]
+    alert_id: int | None = None  # for the rows of one alert
 
     @cached_property
     def columns(self) -> list[str]:
@@ -56,9 +62,24 @@ class Result:
         for name in columns or self.columns:
             if name in _SPLIT and "period" in self.columns:
                 plain |= _SPLIT[name] if name in self.ranges else {}
+            elif name == "details":
+                plain |= self._details
             elif name not in ("geom", "fid"):
                 plain[name] = f'"{name}"::text' if name in _AS_TEXT else f'"{name}"'
         return plain
+
+    @cached_property
+    def _details(self) -> dict[str, str]:
+        """A line list's own columns, under the user's headings unless those are taken."""
+        taken = {*self.columns, "x", "y", "fid"}
+        details = {}
+        for (key,) in self.connection.execute(self._query("distinct jsonb_object_keys(details)", "order by 1")):
+            name = key
+            while name.lower() in taken:
+                name += "_"
+            taken.add(name.lower())
+            details[name] = f"(details ->> {sql.quote(key, self.connection)})"
+        return details
 
     def with_coordinates(self) -> dict[str, str]:
         """For formats that have no geometries."""
@@ -72,14 +93,16 @@ class Result:
     def stream(self, selected: str) -> Iterator[tuple[Any, ...]]:
         with self.connection.cursor("results", row_factory=tuple_row) as cursor:
             cursor.itersize = 5000
-            yield from cursor.execute(self._query(selected))
+            order = ", ".join(f"own.{name}" for name in ORDER[self.view].split(", ")) if self.view in ORDER else ""
+            yield from cursor.execute(self._query(selected, order and f"order by {order}"))
 
     def tabular(self, *, geometry: bool) -> Tabular:
         plain = self.plain() if geometry else self.with_coordinates()
-        described = self.connection.execute(self._query(_listed(plain), "limit 0")).description or []
+        cursor = self.connection.cursor(row_factory=tuple_row)
+        described = cursor.execute(self._query(", ".join(plain.values()), "limit 0")).description or []
         types = {name: _TYPES.get(column.type_display, "text") for name, column in zip(plain, described, strict=True)}
         casts = {"text": "::text", "number": "::float8"}
-        selected = _listed({name: value + casts.get(types[name], "") for name, value in plain.items()})
+        selected = ", ".join(value + casts.get(types[name], "") for name, value in plain.items())
         if not (geometry and self.has_geometry):
             return Tabular(self.view, types, lambda: self.stream(selected))
         place = self._query("st_srid(geom), st_dimension(geom)", "and geom is not null order by 2 desc limit 1")
@@ -90,10 +113,7 @@ class Result:
         return Tabular(self.view, types | {"geom": "geometry"}, lambda: self.stream(selected), crs, shape)
 
     def _query(self, selected: str, rest: str = "") -> sql.Composed:
-        return sql.SQL("select {} from {} where run_id = {} {}").format(
+        rest = rest if self.alert_id is None else f"and alert_id = {self.alert_id:d} {rest}"
+        return sql.SQL("select {} from {} as own where run_id = {} {}").format(
             sql.SQL(selected), sql.Identifier("qstat", self.view), self.run_id, sql.SQL(rest)
         )
-
-
-def _listed(expressions: dict[str, str]) -> str:
-    return ", ".join(f'{expression} as "{name}"' for name, expression in expressions.items())

@@ -17,6 +17,7 @@ _NUMBER = re.compile(r"\d+(\.\d+)?")
 _DASH = re.compile(r"\s*[-–]\s*")
 
 Levels = Mapping[str, Collection[str | None]]  # by column
+Choice = dict[str, list[str]]  # the levels that are picked, by column, as qstat_data.is_chosen takes them
 
 
 def column_named(name: str, columns: Collection[str], flag: str) -> str:
@@ -55,6 +56,10 @@ def chosen_levels(where: Iterable[str], levels: Levels) -> dict[str, set[str | N
                 )
             chosen.setdefault(column, set()).update(picked)
     return chosen
+
+
+def as_choice(chosen: Levels) -> Choice:
+    return {column: sorted(level or "" for level in levels) for column, levels in chosen.items()}
 
 
 def spelled_for(column: str, term: str | None, wanted: set[str | None], levels: Collection[str | None]) -> str:

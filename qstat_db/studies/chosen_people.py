@@ -1,13 +1,14 @@
 """--where and --by among cases that are stored as people."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 from psycopg.types.json import Jsonb
 
 from qstat_db.database.server import Connection
-from qstat_db.studies.choice import chosen_levels, column_named
+from qstat_db.runtime.cache import Cache
+from qstat_db.studies.choice import Choice, as_choice, chosen_levels, column_named
 from qstat_db.studies.subgroups import Subgroups, columns_of, subgroups_of
 
 _COLUMNS = """
@@ -16,8 +17,17 @@ from (select covariates from qstat_data.visible_subject where revision_id = %s l
 """
 _CASES = "from qstat_data.visible_subject where revision_id = %(revision)s and is_case"
 _LEVELS = f"select distinct covariates ->> %(column)s {_CASES}"
+# One column is quick to try first.
 _IS_CHOSEN = """
-not exists (select from jsonb_each(%(chosen)s) where not value @> jsonb_build_array(covariates -> key))
+case
+    when %(first_column)s::text is null then true
+    when coalesce(covariates ->> %(first_column)s, '') = any(%(first_levels)s::text[])
+        then qstat_data.is_chosen(covariates, %(chosen)s)
+end
+and (%(reported)s::date is null or subject_no not in (
+    select subject_no from qstat_data.visible_case_record
+    where revision_id = %(revision)s and reported_day >= qstat_data.day_no(%(reported)s)
+))
 """
 _COUNTED = f"""
 select array(select covariates ->> unnest(%(columns)s::text[])),
@@ -31,6 +41,8 @@ class ChosenPeople:
     connection: Connection
     revision_id: int
     where: Sequence[str]
+    reported_before: date | None = None
+    cache: Cache = field(default_factory=Cache)
 
     # A condition on a row of `subject`, for a query that takes `values` among its parameters.
     CONDITION = _IS_CHOSEN
@@ -38,9 +50,18 @@ class ChosenPeople:
     def columns(self) -> list[str]:
         return [row[0] for row in self.connection.execute(_COLUMNS, [self.revision_id])]
 
+    def choice(self) -> Choice:
+        return as_choice(chosen_levels(self.where, self._levels(()))) if self.where else {}
+
     def values(self) -> dict[str, object]:
-        chosen = chosen_levels(self.where, self._levels(())) if self.where else {}
-        return {"revision": self.revision_id, "chosen": Jsonb({name: list(own) for name, own in chosen.items()})}
+        choice = self.choice()
+        column = min(choice, default=None)
+        first = {"first_column": column, "first_levels": choice.get(column or "", [])}
+        return {"revision": self.revision_id, "chosen": Jsonb(choice), "reported": self.reported_before, **first}
+
+    def levels_of(self, column: str) -> set[str | None]:
+        values = {"revision": self.revision_id, "column": column}
+        return self.cache.get(("levels", column), lambda: {row[0] for row in self.connection.execute(_LEVELS, values)})
 
     def numbers(self) -> list[int]:
         """Of the cases that are chosen."""
@@ -57,6 +78,5 @@ class ChosenPeople:
         """Only the columns that are named get theirs."""
         levels: dict[str, set[str | None]] = {name: set() for name in self.columns()}
         for name in {*also, *(column_named(entry.partition("=")[0], levels, "--where") for entry in self.where)}:
-            found = self.connection.execute(_LEVELS, {"revision": self.revision_id, "column": name})
-            levels[name] = {row[0] for row in found}
+            levels[name] = self.levels_of(name)
         return levels

@@ -92,8 +92,8 @@ def forget(connection: Connection, given: Iterable[str], study: str | None) -> E
             if found.name in barred
             or (
                 found.is_attached
-                and not (found.districts or found.register_id)
-                and would_bring_back(connection, found.name, ids)
+                and not found.register_id
+                and would_bring_back(connection, found.name, ids, are_districts=found.districts)
             )
         ],
         study is not None or one(connection, "select qstat_data.is_admin(current_user)")[0],

@@ -33,6 +33,15 @@ class StudyOptions(Options):
     group: tuple[str, ...] = option(
         (), "name", "A column of --cases or --events, such as the diagnosis, for a run's --where and --by."
     )
+    case_id: str | None = option(
+        None, "text", "The column of --cases with each case's ID, or none; by default one that is headed so."
+    )
+    report_date: str | None = option(
+        None, "text", "The column with the day on which a case became known, or none; by default one that is headed so."
+    )
+    line_list: tuple[str, ...] = option(
+        (), "text", "Further columns of --cases or --events to keep for line lists, which only analysts see."
+    )
     rates_per: float | None = option(
         None,
         "number",
@@ -75,6 +84,11 @@ class StudyOptions(Options):
     exposure: bool = option(False, "flag", "Insist on a diagnosis date, latency and exposure duration for everyone.")
     weights: bool = option(False, "flag", "Insist on a weight for everyone.")
     private: bool = option(False, "flag", "Only you, those whom you grant it and administrators see the study.")
+
+    @property
+    def named_columns(self) -> tuple[str, ...]:
+        """The further columns that are to be kept of the cases."""
+        return (*self.covariate, *self.group, *self.line_list, *filter(None, [self.case_id, self.report_date]))
 
     @property
     def needed(self) -> list[str]:

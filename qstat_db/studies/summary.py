@@ -33,6 +33,8 @@ class Summary(ABC):
     foci: int = 0
     strata: list[str] = field(default_factory=list)  # what a count scan allows for by default
     groups: list[str] = field(default_factory=list)  # the other columns that are kept of the cases
+    case_id: str | None = None  # the heading of the IDs of cases by location
+    report_date: str | None = None  # and of the day on which each became known
 
     @classmethod
     def of(cls, description: Mapping[str, Any]) -> Self:

@@ -11,7 +11,7 @@ from typing import Any
 from qstat_db.database import locks
 from qstat_db.database.server import Connection, Server, explained
 from qstat_db.errors import QstatError
-from qstat_db.messages.prose import duration, p_text
+from qstat_db.messages.prose import p_text, recurrence
 from qstat_db.runs.installation import connect_current
 from qstat_db.surveillance.receivers import Attempt, Receiver, receivers_of
 
@@ -21,9 +21,30 @@ _FIRST_WAIT = 4  # seconds between tries
 _LONGEST_WAIT = 600
 _MOST_UNANSWERED = 3  # tries that may each have arrived
 
+_OTHER_NEWS = {
+    "failed": ("failed", "failed or was held, so nothing was analysed. For the reason: qstat show {run}"),
+    "not_tested": ("tested nothing", "could not have found anything. For the reason: qstat show {run}"),
+    "silent": (
+        "has a silent feed",
+        "found that cases have stopped coming in, from some places or from all. An outbreak there would go unseen. "
+        "For more: qstat schedule status",
+    ),
+    "incomplete": (
+        "has incomplete data",
+        "found that many cases have gone from the table, or are faulty. An outbreak among them would go unseen. "
+        "For more: qstat schedule status",
+    ),
+    "rise": (
+        "has a rise over the whole map",
+        "found at least twice the usual number of cases in the newest days. No one place stands out, so there is no "
+        "alert. For more: qstat show {run}",
+    ),
+}
+
 # Of the finding, only its kind: a focus may be named by its address.
 _WAITING = """
-select notice.*, schedule.name as schedule, p_value, interval_days / (p_value + 1e-100) as recurrence_days,
+select notice.*, schedule.name as schedule, p_value, interval_days / (p_value * tests + 1e-100) as recurrence_days,
+    growth is not null as is_raised_again,
     case when finding like 'focus %%' then 'focus' else finding end as finding,
     exists (select from qstat_data.caution where run_id = notice.of_run and weight = 'serious') as is_cautioned,
     exists (
@@ -129,26 +150,21 @@ def _plan_retry(queue: _Queue, notice: Any, attempt: Attempt) -> None:
 
 
 def message(notice: Any) -> dict[str, str]:
-    """It names no person, place, date of a case or count. Those stay in the database."""
+    """It names the subgroup, but no person, place, date of a case or count. Those stay in the database."""
     run = notice.of_run
     when = f"{notice.at:%Y-%m-%d %H:%M %Z}"
+    schedule = f"schedule {notice.schedule}" + (f" ({notice.subgroup})" if notice.subgroup else "")
     if notice.kind != "new":
-        title, body = {
-            "failed": ("failed", f"failed or was held, so nothing was analysed. For the reason: qstat show {run}"),
-            "not_tested": ("tested nothing", f"could not have found anything. For the reason: qstat show {run}"),
-            "silent": (
-                "has a silent feed",
-                "found that cases have stopped coming in, from some places or from all. An outbreak there would go "
-                "unseen. For more: qstat schedule status",
-            ),
-        }[notice.kind]
-        title = f"qstat: schedule {notice.schedule} {title}"
-        return {"title": title, "body": f"Its tick of {when} {body}", "notify_type": "failure"}
-    chance = f"by chance about once in {duration(round(min(notice.recurrence_days, 1e9)))}"
-    caution = " The run has a serious caution." if notice.is_cautioned else ""
+        title, body = _OTHER_NEWS[notice.kind]
+        body = f"Its tick of {when} {body.format(run=run)}"
+        kind = "warning" if notice.kind == "rise" else "failure"
+        return {"title": f"qstat: {schedule} {title}", "body": body, "notify_type": kind}
+    caution = " It was dismissed, and has since grown markedly." if notice.is_raised_again else ""
+    caution += " The run has a serious caution." if notice.is_cautioned else ""
     caution += " It has since ended, or been acknowledged." if notice.is_over else ""
     body = (
-        f"Alert {notice.alert_id} of {when}: {notice.finding} ({p_text(notice.p_value)}; {chance}).{caution} "
-        f"To see it: qstat show {run}. When it is in hand: qstat alert ack {notice.alert_id}"
+        f"Alert {notice.alert_id} of {when}: {notice.finding} ({p_text(notice.p_value)}; by chance "
+        f"{recurrence(notice.recurrence_days)}).{caution} To see it: qstat alert show {notice.alert_id}. "
+        f"When it is in hand: qstat alert ack {notice.alert_id}"
     )
-    return {"title": f"qstat: new alert from schedule {notice.schedule}", "body": body, "notify_type": "warning"}
+    return {"title": f"qstat: new alert from {schedule}", "body": body, "notify_type": "warning"}

@@ -14,6 +14,7 @@ from qstat_db.studies.revisions import check_name, latest_revision
 from qstat_db.surveillance.clock import check_fields, next_times
 from qstat_db.surveillance.options import ScheduleOptions
 from qstat_db.surveillance.queued import defer
+from qstat_db.surveillance.watches import begin_watching, watched
 
 _QUEUED = "update qstat_data.schedule set due_at = coalesce(due_at, next_at), next_at = %s where schedule_id = %s"
 
@@ -27,6 +28,10 @@ def add(
     analysis.check_kind(study, revision.kind)
     if analysis is POWER or getattr(parameters, "correction", None) == "none":
         raise ParameterError("Alerts need adjusted p-values, which `power` and --correction none do not give.")
+    if options.recurrence_for == "all" and not parameters.splits_by:
+        raise ParameterError("--recurrence-for all shares the threshold among the subgroups of --by. Give that too.")
+    if parameters.splits_by and "counts" not in revision.study_kind.gives:
+        raise QstatError("--by needs a study of counts or events.")
     check_fields(options.cron)
     times = next_times(options.cron, options.time_zone, 200)
     interval = (times[-1].timestamp() - times[0].timestamp()) / 86400 / (len(times) - 1)
@@ -44,12 +49,21 @@ def add(
         "analysis": analysis.name,
         "parameters": Jsonb(standing.as_json()),
     }
-    row |= {name: getattr(options, name) for name in ("cron", "time_zone", "keep", "set_aside", "max_loss")}
+    row |= {
+        name: getattr(options, name)
+        for name in ("cron", "time_zone", "keep", "set_aside", "max_loss", "recurrence_for")
+    }
     row |= {"interval_days": interval, "threshold": threshold, "next_at": times[0]}
     row["baseline"] = Jsonb(revision.summary.sizes())
     insert = f"insert into qstat_data.schedule ({', '.join(row)}) values ({', '.join(['%s'] * len(row))})"
-    if not connection.execute(f"{insert} on conflict do nothing", list(row.values())).rowcount:
-        raise QstatError(f"There is a schedule named {name!r} already. Remove it, or pass another --name.")
+    parts = watched(connection, revision, standing)
+    with connection.transaction():
+        added = connection.execute(
+            f"{insert} on conflict do nothing returning schedule_id", list(row.values())
+        ).fetchone()
+        if added is None:
+            raise QstatError(f"There is a schedule named {name!r} already. Remove it, or pass another --name.")
+        begin_watching(connection, added.schedule_id, parts)
     return name
 
 
@@ -62,7 +76,10 @@ def schedule_id(connection: Connection, name: str) -> int:
 def queue_due_ticks(connection: Connection) -> None:
     """Ticks that were missed while no worker ran become one."""
     with connection.transaction():
-        due = "select * from qstat_data.schedule where next_at <= now() for no key update skip locked"
+        due = (
+            "select * from qstat_data.schedule where next_at <= now() and replayed_by is null for no key update skip "
+            "locked"
+        )
         for plan in connection.execute(due).fetchall():
             now = one(connection, "select now()")[0]
             values = [next_times(plan.cron, plan.time_zone, 1, now)[0], plan.schedule_id]

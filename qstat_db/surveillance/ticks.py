@@ -16,23 +16,27 @@ from qstat_db.database.server import Connection, Server, explained, one
 from qstat_db.options.runs import RunParameters
 from qstat_db.runs import pipeline
 from qstat_db.runtime.progress import Progress, silent
-from qstat_db.studies.ingest.set_aside import Held, SetAside
+from qstat_db.studies.ingest.set_aside import SetAside
 from qstat_db.studies.refreshing import refresh
 from qstat_db.studies.revisions import Revision, latest_revision
+from qstat_db.studies.subgroups import groups_named
 from qstat_db.surveillance.clock import next_times
-from qstat_db.surveillance.feeds import watch_feed
 from qstat_db.surveillance.pruning import prune_schedules
 from qstat_db.surveillance.queued import defer
+from qstat_db.surveillance.watches import FEWEST_LOST, Watcher, held_for_loss, watched
 from qstat_db.version import VERSION
 
-_FEWEST_LOST = 5  # rows, below which no loss of people is sudden
-
-_PLAN = """
+PLAN = """
 select schedule.*, study.name as study, last.revision_id as last_revision_id, last.parameters as last_parameters,
     exists (
         select from qstat.run join qstat_data.run as stored using (run_id)
         where schedule_id = schedule.schedule_id and run.status in ('queued', 'running')
-    ) as is_busy
+    ) as is_busy,
+    exists (select from qstat_data.watch where schedule_id = schedule.schedule_id and state = 'failed')
+        as has_failed_subgroup,
+    exists (
+        select from qstat_data.watch where schedule_id = schedule.schedule_id and fault ->> 'code' = 'lost_cases'
+    ) as has_lost_cases
 from qstat_data.schedule
 join qstat_data.study using (study_id)
 join qstat.schedule as shown on shown.schedule = schedule.name
@@ -43,6 +47,10 @@ _BEGIN = """
 insert into qstat_data.run (study_id, analysis, status, parameters, seed, version, started_at, schedule_id)
 select study_id, analysis, 'running', parameters, (parameters ->> 'seed')::bigint, %s, now(), schedule_id
 from qstat_data.schedule where schedule_id = %s returning run_id
+"""
+_ALERTS = """
+select * from qstat.alert where run_id = any(array(select run_id from qstat.run where %s in (run_id, parent_run_id)))
+order by alert_id
 """
 _GIVE_BACK = """
 select setval('qstat_data.run_run_id_seq', %(run_id)s, false)
@@ -82,11 +90,11 @@ def tick(
         connection.execute("set local statement_timeout = 0")  # whatever fails later must find a run to mark
         if not locks.try_take(connection, locks.Lock.SCHEDULE, number):
             return Tick("busy")
-        plan = connection.execute(_PLAN, [number]).fetchone()
+        plan = connection.execute(PLAN, [number]).fetchone()
         if plan is None or plan.is_busy:
             return Tick("busy")
         record_abandoned_ticks(connection)
-        run_id = _begin(connection, plan)
+        run_id = begin(connection, plan)
     try:
         with explained():
             locks.take(connection, locks.Lock.STUDY, plan.study_id, shared=True)
@@ -98,9 +106,14 @@ def tick(
             parameters = standing.on(today)
             tracker = pipeline.Tracker(connection, run_id, show or silent)
             tracker.update("parameters = %s", Jsonb(parameters.as_json()))
-            revision = _look(connection, plan, today, accept_loss)
-            warnings = [*revision.warnings, *watch_feed(connection, plan, revision, standing, today)]
-            if revision.revision_id == plan.last_revision_id and not _has_moved(parameters, plan.last_parameters):
+            set_aside = set_aside_for(connection, plan, standing, today)
+            revision = _look(connection, plan, set_aside, standing, accept_loss)
+            watcher = Watcher(connection, plan, revision, standing, today, accept_loss, set_aside.spoiled)
+            warnings = [*revision.warnings, *watcher.judge(watched(connection, revision, standing))]
+            is_unchanged = revision.revision_id == plan.last_revision_id and not _has_moved(
+                parameters, plan.last_parameters
+            )
+            if is_unchanged and not (plan.has_failed_subgroup or (accept_loss and plan.has_lost_cases)):
                 _withdraw(connection, run_id)
                 _update(connection, plan, succeeded_at=now)
                 return Tick("unchanged", warnings=warnings)
@@ -114,11 +127,15 @@ def tick(
         raise
     pipeline.carry_out(server, tracker, analysis, lambda: revision, parameters)
     prune_schedules(connection)
-    alerts = connection.execute("select * from qstat.alert where run_id = %s order by alert_id", [run_id])
-    return Tick("ran", run_id, [alert._asdict() for alert in alerts], warnings)
+    return Tick("ran", run_id, [alert._asdict() for alert in connection.execute(_ALERTS, [run_id])], warnings)
 
 
-def _begin(connection: Connection, plan: Any) -> int:
+def set_aside_for(connection: Connection, plan: Any, standing: RunParameters, today: date) -> SetAside:
+    groups = latest_revision(connection, plan.study).summary.groups
+    return SetAside(plan.set_aside, today, groups_named(standing.picks, standing.splits_by, groups))
+
+
+def begin(connection: Connection, plan: Any) -> int:
     """A tick is a run from its first moment, so that one which is killed shows as a failed run."""
     run_id: int = one(connection, _BEGIN, [VERSION, plan.schedule_id]).run_id
     locks.take(connection, locks.Lock.RUN, run_id)
@@ -153,11 +170,12 @@ def record_failed_tick(connection: Connection, number: int, error: BaseException
             connection.execute(failed, [pipeline.reason_for(error), run_id])
 
 
-def _look(connection: Connection, plan: Any, today: date, accept_loss: bool) -> Revision:
+def _look(
+    connection: Connection, plan: Any, set_aside: SetAside, standing: RunParameters, accept_loss: bool
+) -> Revision:
     """The data as they stand, unless too much of them is faulty or gone."""
     baseline = plan.baseline or latest_revision(connection, plan.study).summary.sizes()
     _update(connection, plan, baseline=Jsonb(baseline))
-    set_aside = SetAside(plan.set_aside, today)
     revision = refresh(connection, plan.study, set_aside)
     faults = [
         {
@@ -174,14 +192,12 @@ def _look(connection: Connection, plan: Any, today: date, accept_loss: bool) -> 
         connection.execute("delete from qstat_data.set_aside where schedule_id = %s", [plan.schedule_id])
         write_records(connection, "set_aside", faults)
     sizes = revision.summary.sizes()
-    for name in sizes | baseline:
+    by_watch = ("cases", "residences") if standing.picks or standing.splits_by else ()  # each counts its own
+    for name in (own for own in sizes | baseline if own not in by_watch):
         before, now = baseline.get(name, 0), sizes.get(name, 0)
-        is_sudden = before - now >= (1 if name in ("foci", "censuses") else _FEWEST_LOST)
+        is_sudden = before - now >= (1 if name in ("foci", "censuses") else FEWEST_LOST)
         if is_sudden and before - now > plan.max_loss * before and not accept_loss:
-            raise Held(
-                f"The tick was held, because the {name} fell from {before:,} to {now:,}. Restore them; or if that "
-                f"is right, run `qstat schedule tick --accept-loss` once for schedule {plan.name!r}."
-            )
+            raise held_for_loss(plan, name, before, now)
     _update(connection, plan, baseline=Jsonb(sizes))
     return revision
 

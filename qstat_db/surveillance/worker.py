@@ -19,10 +19,12 @@ from qstat_db.errors import QstatError
 from qstat_db.runs.installation import connect_current
 from qstat_db.runs.pipeline import record_failure
 from qstat_db.surveillance import schedules, ticks
+from qstat_db.surveillance.dashboard.rewriting import Rewriter
 from qstat_db.surveillance.notices import Notifier
 from qstat_db.surveillance.options import WorkerOptions
 from qstat_db.surveillance.pruning import prune_schedules
 from qstat_db.surveillance.queued import Runner
+from qstat_db.surveillance.replay import clear_replays
 
 log = logging.getLogger("qstat_db.worker")
 
@@ -50,25 +52,29 @@ def work(server: Server, options: WorkerOptions) -> None:
         if not one(connection, "select has_schema_privilege('qstat_queue', 'usage')")[0]:
             raise QstatError("A worker's account must be a member of qstat_admin. Ask the administrator to grant it.")
         _keep_house(runner, connection)
+    rewriter = Rewriter(server, options.dashboard, options.dashboard_role)
+    rewriter.rewrite()  # a wrong path or role is told at once
     try:
         with suppress(asyncio.CancelledError):
-            asyncio.run(_supervise(runner, notifier, options))
+            asyncio.run(_supervise(runner, notifier, rewriter, options))
     finally:
         notifier.stop()
 
 
-async def _supervise(runner: Runner, notifier: Notifier, options: WorkerOptions) -> None:
+async def _supervise(runner: Runner, notifier: Notifier, rewriter: Rewriter, options: WorkerOptions) -> None:
     ours = asyncio.current_task()
     if ours and threading.current_thread() is threading.main_thread():
         asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, ours.cancel)
     log.info("Waiting for runs.")
-    sending = asyncio.create_task(_send(runner.server, notifier))
+    beside = [asyncio.create_task(own) for own in (_send(runner.server, notifier), _rewrite(rewriter))]
     try:
         await _take_tasks(runner, options)
     finally:
-        sending.cancel()
+        for task in beside:
+            task.cancel()
     try:
         await asyncio.to_thread(_send_last, runner.server, notifier)
+        await asyncio.to_thread(rewriter.rewrite)
     finally:
         notifier.stop()
 
@@ -83,6 +89,16 @@ async def _send(server: Server, notifier: Notifier) -> None:
     while True:
         await asyncio.to_thread(start_sending)
         await asyncio.sleep(2)
+
+
+async def _rewrite(rewriter: Rewriter) -> None:
+    while rewriter.output:
+        await asyncio.sleep(2)
+        try:
+            await asyncio.to_thread(rewriter.rewrite)
+        except Exception as error:  # the ticks matter more than the page
+            log.error("The dashboard was not written (%s); try `qstat dashboard`.", type(error).__name__)
+            await asyncio.sleep(60)
 
 
 def _send_last(server: Server, notifier: Notifier) -> None:
@@ -179,6 +195,7 @@ def _keep_house(runner: Runner, connection: Connection) -> None:
                 connection.execute("select procrastinate_retry_job_v2(%s, now(), null, null, null)", [job.id])
             else:
                 connection.execute("select procrastinate_finish_job_v1(%s, 'failed', true)", [job.id])
+    clear_replays(connection)
     ticks.record_abandoned_ticks(connection)
     connection.execute("select qstat_data.follow_roles()")
     prune_schedules(connection)

@@ -90,6 +90,8 @@ begin
             values
             (1, 'run', 'study_id', 'study'),
             (1, 'revision', 'study_id', 'study'),
+            (2, 'case_choice', 'run_id', 'run'),
+            (2, 'cluster_member', 'run_id', 'run'),
             (2, 'neighbour_set', 'revision_id', 'revision'),
             (3, 'spell_pack', 'set_id', 'neighbour_set')
             union
@@ -106,6 +108,17 @@ begin
         );
     end loop;
 end $$;
+
+create or replace view qstat_data.visible_schedule as
+select  -- noqa: AM04
+    study.name as study,
+    study.channel,
+    schedule.*
+from qstat_data.schedule
+inner join qstat_data.visible_study as study on schedule.study_id = study.study_id
+where schedule.replayed_by is null or schedule.replayed_by = pg_backend_pid();
+comment on view qstat_data.visible_schedule is
+'The schedules of the studies that the caller may see. A replay works on a copy, which only its own connection sees.';
 
 create or replace view qstat.field as
 select

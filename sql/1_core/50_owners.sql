@@ -55,7 +55,13 @@ create or replace function qstat_data.note_change() returns trigger
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
     if tg_table_name = 'run' then
-        perform qstat_data.note('ran', new.study_id, new.run_id, new.analysis);
+        perform qstat_data.note('ran', new.study_id, new.run_id, new.analysis) where not exists (
+            select from qstat_data.schedule where replayed_by is not null and schedule_id in (
+                new.schedule_id, (select schedule_id from qstat_data.run where run_id = new.parent_run_id)
+            )
+        );
+    elsif coalesce(new.replayed_by, old.replayed_by) is not null then
+        return null;
     elsif tg_op = 'INSERT' then
         perform qstat_data.note('scheduled', new.study_id, detail => new.name);
     elsif exists (select from qstat_data.study where study_id = old.study_id) then

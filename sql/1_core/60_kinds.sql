@@ -31,3 +31,29 @@ begin
     end if;
 end $$;
 comment on function qstat_data.people_named is 'The subjects and locations that have these IDs.';
+
+create or replace function qstat_data.is_chosen(levels jsonb, choice jsonb) returns boolean
+language sql immutable parallel safe
+return not exists (
+    select 1 from jsonb_each(choice) as wanted
+    where not wanted.value ? coalesce(levels ->> wanted.key, '')
+);
+comment on function qstat_data.is_chosen is
+'Whether a case''s levels are among those that a run picked. `choice` has a list of levels for each column.';
+
+create or replace function qstat_data.listed_cases(of_revision int, choice jsonb, days int4range, reported_before int)
+returns table (
+    case_id text, area_no int, first_day int, end_day int, cases float8, reported_day int, details jsonb, geom geometry
+)
+language plpgsql stable as $$
+declare
+    own regproc := (qstat_data.kind_of(of_revision)).listed_cases;
+begin
+    if own is not null then
+        return query execute format('select * from %s($1, $2, $3, $4)', own)
+        using of_revision, choice, days, coalesce(reported_before, qstat_data.end_of_time());
+    end if;
+end $$;
+comment on function qstat_data.listed_cases is
+'The chosen cases that are dated within `days`, and were reported before the given day, if any. '
+'Where a study keeps only counts, a row has no case_id and may hold several cases.';

@@ -54,29 +54,16 @@ begin
 end $$;
 comment on function qstat_data.close_pairs is 'The pairs of people within reach of each other, up to `most` of them.';
 
-create or replace function qstat_data.dated_cases(of_revision int, until date)
+create or replace function qstat_data.dated_cases(of_revision int, choice jsonb, until date, reported_before date)
 returns table (first_day int, end_day int, cases float8, x float8, y float8, z float8)
 language sql stable set search_path from current as $$
-    with study as materialized (
-        select geographic, description ->> 'axis' = 'calendar' as has_dates
-        from qstat_data.visible_revision where revision_id = of_revision
-    ),
-    placed (first_day, end_day, cases, geom) as (
-        select first_day, end_day, cases, centre
-        from study, qstat_data.place_counts(of_revision) join qstat_data.visible_area as area using (area_no)
-        where has_dates and cases > 0 and area.revision_id = of_revision
-        union all
-        (
-            -- Each case counts at the last address that began by the day of diagnosis.
-            select distinct on (subject_no)
-                qstat_data.day_no(diagnosis_date), qstat_data.day_no(diagnosis_date) + 1, 1, geom
-            from qstat_data.visible_subject join qstat_data.visible_residence using (revision_id, subject_no)
-            where revision_id = of_revision and is_case and lower(period) <= diagnosis_date
-            order by subject_no, lower(period) desc
-        )
-    )
     select first_day, end_day, cases, x, y, z
-    from study, placed, qstat_data.position(st_x(geom), st_y(geom), geographic)
-    where until is null or first_day < qstat_data.day_no(until)
+    from qstat_data.visible_revision,
+        qstat_data.listed_cases(
+            of_revision, choice, int4range(null, qstat_data.day_no(until)), qstat_data.day_no(reported_before)
+        ),
+        qstat_data.position(st_x(geom), st_y(geom), geographic)
+    where revision_id = of_revision and first_day is not null
+        and (area_no is null or description ->> 'axis' = 'calendar')
 $$;
-comment on function qstat_data.dated_cases is 'The cases of any kind of study that are dated before `until`, by place.';
+comment on function qstat_data.dated_cases is 'The chosen cases of any kind of study that are dated before `until`.';

@@ -74,3 +74,30 @@ left join
 comment on view qstat.cluster_place is
 'Each cluster''s centre, radius and peak, the focus nearest its centre, and its areas from the centre outwards. '
 'Kilometres are null where the unit is unknown. `focus_was_there` says whether it stood while the cluster lasted.';
+
+create or replace function qstat_data.place_in_words(this_run int, this_cluster int) returns text
+language plpgsql stable as $$
+begin
+    return (
+        select case
+            when cardinality(areas) > 3
+                then array_to_string(areas[:2], ', ') || ' and ' || cardinality(areas) - 2 || ' more'
+            when cardinality(areas) > 0 then array_to_string(areas, ', ')
+            when centre_x is not null then concat(
+                case
+                    when radius = 0 then 'one point at '
+                    when radius_km < 1 then 'within ' || ceil(100 * radius_km) * 10 || ' m of '
+                    when radius_km >= 1 then 'within ' || round(radius_km::numeric, 1) || ' km of '
+                    else 'within ' || trim_scale(round(radius::numeric, 2)) || ' of '
+                end,
+                coalesce(
+                    round(abs(latitude)::numeric, 3) || case when latitude < 0 then ' S, ' else ' N, ' end
+                    || round(abs(longitude)::numeric, 3) || case when longitude < 0 then ' W' else ' E' end,
+                    'x ' || trim_scale(round(centre_x::numeric, 2)) || ', y ' || trim_scale(round(centre_y::numeric, 2))
+                )
+            )
+        end
+        from qstat.cluster_place where (run_id, cluster_no) = (this_run, this_cluster)
+    );
+end $$;
+comment on function qstat_data.place_in_words is 'A cluster''s areas by name, from its centre outwards; or its circle.';

@@ -41,7 +41,8 @@ language sql stable as $$
     select array(
         select day from own
         union
-        select day + 1 from own, design where of_events or people = '{}'
+        select day + 1 from own, design
+        where of_events or not exists (select from qstat_data.subject where revision_id = run.revision_id)
     )
 $$;
 comment on function qstat_data.personal_days is 'The days on a run''s axis that come from these people and no others.';

@@ -136,6 +136,8 @@ begin
     where study_id = study and strpos(error, case when length(id) < 6 then '''' || id || '''' else id end) > 0;
     delete from qstat_data.set_aside as faulty using qstat_data.schedule
     where schedule.schedule_id = faulty.schedule_id and study_id = study and faulty.id = erase_mentions.id;
+    delete from qstat_data.alert_case as listed using qstat_data.schedule
+    where schedule.schedule_id = listed.schedule_id and study_id = study and case_id = erase_mentions.id;
     update qstat_data.acknowledgement as noted
     set note = regexp_replace(note, in_notes, stand_in, 'g')
     from qstat_data.schedule where schedule.schedule_id = noted.schedule_id and study_id = study;

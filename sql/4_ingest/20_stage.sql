@@ -13,6 +13,22 @@ begin
 end $$;
 comment on function qstat_data.open_stage is 'Makes the tables in which any kind lists faults, repairs and oddities.';
 
+create or replace function qstat_data.stage_records() returns void
+language plpgsql as $$
+begin
+    create temporary table staged_record (line bigint, case_id text, reported_day int, details jsonb) on commit drop;
+    create temporary table recorded (case_id text, report_date text, line_list text[]) on commit drop;
+end $$;
+comment on function qstat_data.stage_records is
+'Makes the tables of what line lists keep: by row of the cases, and the headings from which that came.';
+
+create or replace function qstat_data.describe_records() returns jsonb
+language plpgsql as $$
+begin
+    return coalesce((select to_jsonb(own) from pg_temp.recorded as own), '{}');
+end $$;
+comment on function qstat_data.describe_records is 'The headings of the case ID, the report date and the line list.';
+
 create or replace function qstat_data.in_the_future() returns text
 language sql immutable parallel safe
 return 'lies in the future|Correct the year.';

@@ -131,14 +131,7 @@ language plpgsql security definer set search_path = pg_catalog, pg_temp as $$
 begin
     delete from qstat_data.run_part where run_id = new.run_id;
     if new.status = 'done' and new.schedule_id is not null then
-        perform qstat_data.raise_alerts(new);
-        -- Only the first of several such runs is news, and a silent feed has been announced already.
-        perform qstat_data.announce('not_tested', new.study_id, new.schedule_id, new.run_id)
-        from qstat_data.untested_run join qstat_data.schedule using (schedule_id)
-        where run_id = new.run_id and feed is distinct from 'silent' and verdict is distinct from (
-            select verdict from qstat_data.run
-            where schedule_id = new.schedule_id and status = 'done' and run_id < new.run_id order by run_id desc limit 1
-        );
+        perform qstat_data.end_look(new);
     elsif new.status = 'failed' and (new.detached or new.schedule_id is not null) then
         perform qstat_data.announce('failed', new.study_id, new.schedule_id, new.run_id);
     end if;

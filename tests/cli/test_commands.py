@@ -129,6 +129,13 @@ def test_a_wheel_and_git_install_the_same_package_which_runs_the_demo_outside_th
     assert package_files(from_git) == package_files(target)
     assert (from_git / "bin" / "qstat").read_bytes() == (target / "bin" / "qstat").read_bytes()
     shutil.rmtree(source)
+    # Kernels that other tests have compiled serve here too. Numba knows a source file by its size and time.
+    for kept in (ROOT / "qstat_db").rglob("*.nb[ic]"):
+        module = (kept.parents[1] / kept.name.partition(".")[0]).with_suffix(".py")
+        if module.exists():
+            shutil.copystat(module, target / module.relative_to(ROOT))
+            (target / kept.relative_to(ROOT)).parent.mkdir(exist_ok=True)
+            shutil.copy(kept, target / kept.relative_to(ROOT))
     # -S keeps the checkout, which this environment has installed, off the path; the libraries stay on it.
     path = os.pathsep.join([str(target), sysconfig.get_path("purelib")])
     environment = os.environ | {"PYTHONPATH": path, "QSTAT_HOME": str(tmp_path / "home")}

@@ -13,6 +13,7 @@ from qstat_db import ParameterError, QstatError
 from qstat_db.surveillance.clock import next_times
 from tests.conftest import QSTAT, as_account
 from tests.histories import on, wait_for
+from tests.sessions import end_idle_sessions
 
 
 def status(db):
@@ -147,6 +148,7 @@ def test_a_statement_timeout_and_a_cancelled_run_are_failures(accounts, installe
         f"alter role an_admin in database {owner.sql('select current_database()')[0]['current_database']} "
         "set statement_timeout = '1s'"
     )
+    end_idle_sessions()
     with closing(psycopg.connect(installed_url)) as loader, pytest.raises(QstatError, match="statement timeout"):
         loader.execute("lock report")
         admin.schedule_tick("nightly")

@@ -16,6 +16,7 @@ from qstat_db.runtime.progress import Progress
 from qstat_db.runtime.threads import in_order
 from qstat_db.statistics.kernel import Flags
 from qstat_db.statistics.permutations import Tally, combine
+from qstat_db.studies.choice import Choice
 from qstat_db.studies.revisions import Revision
 
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ class Context:
     """A job adds to `cautions`, and to `findings` those that do not follow from its rows.
 
     The runs of one screen, which is `split_by` some columns, share their `cache`.
+    `choice` has the levels that --where picks. A scheduled run raises alerts at the p-value `threshold`.
     """
 
     server: Server
@@ -43,6 +45,13 @@ class Context:
     run_id: int = 0
     split_by: tuple[str, ...] = ()
     cache: Cache = field(default_factory=Cache)
+    choice: Choice = field(default_factory=dict)
+    threshold: float | None = None
+    shares_threshold: bool = False  # among the subgroups of --by
+
+    def level_for(self, p: float, alpha: float) -> float:
+        """What a finding with this p must still reach under a remedy. An alert must remain an alert."""
+        return self.threshold if self.threshold and p <= self.threshold else alpha
 
 
 class Job(Protocol):

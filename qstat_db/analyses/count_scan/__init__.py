@@ -12,7 +12,7 @@ ANALYSIS = Analysis(
     CountScanParameters,
     needs=("counts",),
     unit="areas",
-    views=("cluster", "cluster_summary", "cluster_member", "area_rate", "cluster_place", "model_term"),
+    views=("cluster", "cluster_summary", "cluster_member", "area_rate", "cluster_place", "model_term", "cluster_curve"),
     example="measles --prospective --step 1w",
 )
 

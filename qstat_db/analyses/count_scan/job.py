@@ -1,5 +1,6 @@
 """`run count-scan` from inputs to result rows."""
 
+import json
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -18,6 +19,7 @@ from qstat_db.analyses.count_scan.null import model_named
 from qstat_db.analyses.count_scan.parameters import CountScanParameters
 from qstat_db.analyses.count_scan.remedies import tested_cautions
 from qstat_db.analyses.count_scan.signs import of_silent_sources
+from qstat_db.analyses.count_scan.statistics.curves import epidemic_curve
 from qstat_db.analyses.count_scan.statistics.cylinders import Cylinder
 from qstat_db.analyses.inputs.counts import counted, request_for
 from qstat_db.errors import QstatError
@@ -35,6 +37,8 @@ def prepare(context: Context, parameters: CountScanParameters) -> Job:
     of_time = parameters.weekday or parameters.step or parameters.max_duration or parameters.min_duration
     if of_time and not revision.summary.has_dates:
         raise QstatError("The study has no dates. Leave out --step, --max-duration, --min-duration and --weekday.")
+    if parameters.reported_before and not revision.summary.report_date:
+        raise QstatError("--reported-before needs a report date. Load or attach the study with --report-date COLUMN.")
     request = replace(
         request_for(context, parameters),
         step=Step.parse(parameters.step) if parameters.step else None,
@@ -91,11 +95,21 @@ class CountScanJob:
             cluster, members = self._described(window, largest)
             yield "cluster", cluster.columns(number)
             yield "cluster_member", {"cluster_no": number, **members}
+            if number <= len(significant) and scan.counts.steps > 1:
+                yield "cluster_curve", {"cluster_no": number, **self._curve(window)}
+        if significant:
+            yield "case_choice", {"levels": json.dumps(self.context.choice)}
         if scan.null.name != "permutation":
             yield "area_rate", self._rates()
         for number, (term, (estimate, error)) in enumerate(scan.null.terms.items()):
             fitted = {"estimate": estimate, "standard_error": error, "p_value": 2 * ndtr(-abs(estimate) / error)}
             yield "model_term", {"term_no": number, "term": term, **fitted}
+
+    def _curve(self, window: Cylinder) -> dict[str, Any]:
+        counts = self.scan.counts
+        curve = epidemic_curve(counts.cases, window.places, counts.steps, self.scan.null.expected)
+        names = ("observed", "expected", "observed_outside", "expected_outside")
+        return {"first_day": counts.bounds[:-1], "end_day": counts.bounds[1:], **dict(zip(names, curve, strict=True))}
 
     def _rates(self) -> dict[str, Any]:
         counts = self.scan.counts

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from datetime import date
 
 from qstat_db.errors import ParameterError
 from qstat_db.options.declare import flag, option
@@ -80,6 +81,9 @@ class CountScanParameters(AreaWindowParameters, CasesParameters):
         "How places at equal distance enter a window: together, or singly as in SaTScan and, by default, bernoulli.",
         choices=("together", "singly"),
     )
+    reported_before: date | None = option(
+        None, "date", "Count only the cases whose report date is earlier than this: what was known on that night."
+    )
     ignore_network: bool = option(False, "flag", "Measure in straight lines, though the study has a network.")
 
     def __post_init__(self) -> None:
@@ -144,6 +148,10 @@ class CountScanParameters(AreaWindowParameters, CasesParameters):
         if has_controls and not has_expected:
             return "bernoulli"
         return "poisson" if has_expected or self.spatial else "permutation"
+
+    @property
+    def known_on(self) -> date | None:
+        return self.reported_before
 
     @property
     def lets_clusters_overlap(self) -> bool:

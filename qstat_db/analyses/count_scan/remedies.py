@@ -27,19 +27,21 @@ def tested_cautions(context: Context, scan: Scan, significant: list[Cylinder], l
     is not far beyond chance, those of the slight flaws are added.
     """
     yield from without_remedy(scan, significant)
+    level = context.level_for(scan.p_value(significant[0], largest), scan.parameters.alpha)
+    significant = [window for window in significant if scan.p_value(window, largest) <= level]
     found = flaws_of(scan, significant)
     proven = [flaw for flaw in found if flaw.proven]
-    told = _tried(context, scan, significant, proven) if proven else []
+    told = _tried(context, scan, significant, proven, level) if proven else []
     is_open = len(found) > len(proven) and all(caution.weight == "note" for caution in told)
     if is_open and (proven or significant[0].llr < 2 * np.quantile(largest, 0.95)):
-        with_slight = _tried(context, scan, significant, found)
+        with_slight = _tried(context, scan, significant, found, level)
         told = with_slight if with_slight[0].weight == "serious" else told
     yield from told
 
 
-def _tried(context: Context, scan: Scan, significant: list[Cylinder], found: list[Flaw]) -> list[Caution]:
+def _tried(context: Context, scan: Scan, significant: list[Cylinder], found: list[Flaw], level: float) -> list[Caution]:
     remedied, remedy = _remedied(context, scan, significant[0], found)
-    p, remain = _judged_again(context, remedied, scan, significant)
+    p, remain = _judged_again(context, remedied, scan, significant, level)
     outcome = (
         "So this may explain the cluster." if len(found) == 1 else "So these flaws together may explain the cluster."
     )
@@ -58,7 +60,9 @@ def _remedied(context: Context, scan: Scan, cluster: Cylinder, found: list[Flaw]
         options |= PERMUTATION
     if counts.strata != scan.counts.strata:
         options["adjust_for"] = counts.strata
-    parameters = replace(scan.parameters, **options, permutations=min(scan.parameters.permutations, FEWEST_FOR_GUMBEL))
+    has_no_tail = context.threshold and scan.parameters.is_restricted  # so that only ranks can reach the threshold
+    most = scan.parameters.permutations if has_no_tail else FEWEST_FOR_GUMBEL
+    parameters = replace(scan.parameters, **options, permutations=min(scan.parameters.permutations, most))
     told = [f"`{words}`"] if (words := _as_flags(scan, options)) else []
     if any(flaw.thins_bunch for flaw in found):
         counts = _with_bunch_thinned(scan, counts, cluster)
@@ -94,7 +98,7 @@ def _with_bunch_thinned(scan: Scan, counts: Counts, cluster: Cylinder) -> Counts
 
 
 def _judged_again(
-    context: Context, remedied: Scan, scan: Scan, significant: list[Cylinder]
+    context: Context, remedied: Scan, scan: Scan, significant: list[Cylinder], alpha: float
 ) -> tuple[float, list[bool]]:
     """The p of the strongest cluster under the remedies, and for each cluster whether it remains.
 
@@ -102,7 +106,6 @@ def _judged_again(
     If no window is significant, the p is that of the whole scan.
     """
     largest = remedied.tally(context, range(remedied.blocks), "trying a remedy").draws["largest"]
-    alpha = scan.parameters.alpha
     p_values: list[float | None] = [None] * len(significant)
     overall = None
     for window in remedied.strongest():

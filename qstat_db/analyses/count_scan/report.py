@@ -1,7 +1,7 @@
 """The report of `run count-scan`."""
 
 from qstat_db.analyses.count_scan.parameters import CountScanParameters
-from qstat_db.findings import area_rates, clusters, words
+from qstat_db.findings import area_rates, clusters, curves, words
 from qstat_db.findings.parts import ReportContent
 from qstat_db.findings.reader import RunReader
 
@@ -30,9 +30,22 @@ def content(reader: RunReader[CountScanParameters]) -> ReportContent:
         words.reading(reader, allowance, clusters.EDGES, *([_SHIFTS] if model == "permutation" else [])),
         f"{_METHODS[model]} A p-value beyond all replicates comes from a Gumbel fit to them.",
         [
+            curves.section(reader),
             clusters.windows(reader, {"Areas": "areas"}, {"p": "p_value"}),
             area_rates.section(reader),
         ],
         advice=_LOWERED if reader.findings.of("lowered") else "",
+        steps_if_found=curves.OUTBREAK_STEPS if _is_outbreak(reader) else (),
         maps_rates=True,
     )
+
+
+def _is_outbreak(reader: RunReader[CountScanParameters]) -> bool:
+    """The public may get a cluster's dates only as whole years, and then the longest window tells."""
+    if not (found := reader.findings.of("cluster", significant=True)) or reader.findings.of("lowered"):
+        return False
+    first = found[0]
+    if first.first_day is None or first.end_day is None or first.axis == "period":
+        return False
+    days = first.end_day - first.first_day
+    return curves.is_outbreak(min(days, reader.parameters.max_duration or days))

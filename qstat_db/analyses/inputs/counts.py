@@ -11,7 +11,13 @@ from qstat_db.studies.summary import PlacesSummary
 
 def request_for(context: Context, parameters: CasesParameters) -> CountsRequest:
     request = CountsRequest(context.connection, context.revision, context.cautions, parameters.from_, parameters.to)
-    return replace(request, where=parameters.where, split_by=context.split_by, cache=context.cache)
+    return replace(
+        request,
+        where=parameters.where,
+        reported_before=parameters.known_on,
+        split_by=context.split_by,
+        cache=context.cache,
+    )
 
 
 def counted(context: Context, cases: int) -> None:

@@ -57,6 +57,7 @@ class Trial:
     ) -> Iterator[Caution]:
         """`counts_later_moves` says whether the marked stays could account for the finding."""
         is_found = p <= parameters.alpha
+        parameters = replace(parameters, alpha=self.histories.context.level_for(p, parameters.alpha))
         yield from self._of_codes(parameters, is_found=is_found)
         if is_found and not (parameters.until_diagnosis or parameters.exposure):
             is_later = self.histories.begun_after_diagnosis()

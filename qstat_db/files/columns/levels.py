@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 Ages = tuple[float, float]  # from the first, up to but not including the second
 
@@ -21,6 +21,16 @@ _SEXES = {
 }
 _AGE_WORDS = re.compile(r"\b(?:aged?|ages)\b|(?<![a-z])(?:years?|yrs?|y)(?![a-z])(?: old| of age)?|^age")
 _SOURCE = re.compile(r"(data|reporting|testing|performing)?(lab|laboratory|source|facility|hospital)(name|id|code)?")
+# In order of preference.
+_CASE_IDS = (
+    r"(case|event|report|record|notification|episode|investigation|incident)(id|no|nr|num|number)|fall(id|nummer)",
+    r"(patient|person|subject|participant)(id|no|nr|num|number)|pid",
+    r"id",
+)
+_REPORT_DATES = (
+    r"(report(ed)?|notification|notified)(date|dt|on|at)|date(of)?(report(ed)?|notification|notified)|meldedatum",
+    r"reported|notified|received(date|on|at)?|datereceived|cdcreportdt",
+)
 _FILLER = re.compile(
     r"0|-[19]+|9{2,}|\W+|n/?[ak]|no(ne)?|unk\w*|missing|pending|tbd|other|not \w+|un(recorded|specified)"
 )
@@ -51,9 +61,23 @@ def is_source(heading: str) -> bool:
     return bool(_SOURCE.fullmatch(stratum_named(heading)))
 
 
+def case_id_among(headings: Collection[str]) -> str | None:
+    return _first_like(_CASE_IDS, headings)
+
+
+def report_date_among(headings: Collection[str]) -> str | None:
+    """The heading of the day on which a case became known."""
+    return _first_like(_REPORT_DATES, headings)
+
+
+def _first_like(patterns: Iterable[str], headings: Collection[str]) -> str | None:
+    return next((own for pattern in patterns for own in headings if re.fullmatch(pattern, stratum_named(own))), None)
+
+
 def is_worth_keeping(heading: str, named: Collection[str]) -> bool:
     """Of a line list's further columns. Most could identify someone, and no analysis has a use for them."""
-    return is_household(heading) or is_source(heading) or stratum_named(heading) in map(stratum_named, named)
+    is_used = is_household(heading) or is_source(heading) or report_date_among([heading])
+    return bool(is_used) or stratum_named(heading) in map(stratum_named, named)
 
 
 def folded(level: str, stratum: str) -> str:

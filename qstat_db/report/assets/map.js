@@ -85,6 +85,12 @@ function rated({ name, outlines, x, y, class: number, is_outline: isOutline }) {
   return { name, ...outlines, mode: "lines", hoverinfo: "skip", fill: "toself", fillcolor: color, line: { color: "#b5b5b5", width: 1 } };
 }
 
+// The area of a mark is in proportion to its cases.
+function counted({ x, y, text, cases }) {
+  const size = cases.map((own) => Math.max(3, Math.min(8, 26 / Math.sqrt(cases[0])) * Math.sqrt(own)));
+  return { x, y, text, name: "cases in a cluster", mode: "markers", hoverinfo: "text", marker: { color: BLACK, opacity: 0.65, size } };
+}
+
 function extent(cluster) {
   const [x, y] = [cluster.x, cluster.y].map((values) => values.filter((value) => value !== null));
   return [Math.min(...x), Math.min(...y), Math.max(...x), Math.max(...y)];
@@ -158,6 +164,7 @@ async function drawMap(font, config) {
     ...(map.rates ?? []).map(rated),
     ...still(map.boundaries, { name: "boundaries", mode: "lines", line: { color: "#8a8a8a", width: 1 } }),
     ...(map.covered ?? []).map(shaded),
+    ...(map.cases ? [counted(map.cases)] : []),
   ];
   const layout = {
     font,

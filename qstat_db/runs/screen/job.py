@@ -58,7 +58,11 @@ def prepare(context: Context, parameters: CasesParameters) -> Job:
     # What is wrong with the options is told once here, and not by every child.
     analysis.job.prepare(replace(shared, cautions=[], findings=[]), replace(parameters, by=()))
     tests = sum(subgroup.cases >= parameters.fewest_cases for subgroup in subgroups)
-    needed = min(math.ceil(tests * parameters.verdict_families(has_foci=False) / parameters.alpha), limits.PERMUTATIONS)
+    level = parameters.alpha
+    if context.threshold and context.shares_threshold:
+        level = context.threshold
+        shared = replace(shared, threshold=level / max(tests, 1))
+    needed = min(math.ceil(tests * parameters.verdict_families(has_foci=False) / level), limits.PERMUTATIONS)
     if parameters.smallest_p and parameters.permutations < needed - 1:
         parameters = replace(parameters, permutations=needed - 1)
         context.cautions.append(findings.MORE_PERMUTATIONS(permutations=needed - 1))
@@ -105,16 +109,15 @@ class ScreenJob:
 
         tracker = pipeline.Tracker(connection, run_id, watch)
         cautions = [*parent.revision.cautions, findings.ONE_OF_MANY(parent=parent.run_id)]
-        context = replace(
-            parent, connection=connection, jobs=1, progress=tracker, cautions=cautions, findings=[], run_id=run_id
-        )
+        context = replace(parent, connection=connection, jobs=max(parent.jobs // self.blocks, 1), progress=tracker)
+        context = replace(context, cautions=cautions, findings=[], run_id=run_id, choice=subgroup.choice)
         try:
             with explained():
                 job = self._job(context, parameters, subgroup)
                 pipeline.finish(context, job, job.tally(context, range(job.blocks)), tracker)
         except BaseException as error:
             pipeline.record_failure(parent.server, run_id, error)
-            if isinstance(error, Unreachable) or not isinstance(error, QstatError):
+            if isinstance(error, Unreachable) or not isinstance(error, Exception):
                 raise
         return run_id
 

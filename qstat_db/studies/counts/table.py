@@ -115,6 +115,7 @@ class CountsRequest:
     with_controls: bool = True  # where there is no population to expect cases from
     household: str | None = None  # a column, or "none"; by default the one that is named so
     where: tuple[str, ...] = ()  # COLUMN=VALUES, for the cases that count
+    reported_before: date | None = None  # cases that became known on this day or later do not count
     split_by: tuple[str, ...] = ()  # the columns by which this run's cases are one of several parts
     cache: Cache = field(default_factory=Cache)  # which those parts share
 
@@ -128,7 +129,8 @@ class CountsRequest:
     @property
     def values(self) -> dict[str, object]:
         """For a query."""
-        return {"revision": self.revision.revision_id, "geographic": self.revision.geographic}
+        study = self.revision
+        return {"revision": study.revision_id, "geographic": study.geographic, "reported": self.reported_before}
 
     def period(self, first: int, end: int) -> tuple[int, int]:
         """In day numbers, with these where no date was asked for."""

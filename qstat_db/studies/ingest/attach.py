@@ -30,6 +30,7 @@ ATTACHMENT = "select attachment, attached_by, may_change from qstat_data.visible
 _HELD = """
 select from {} where qstat_data.bare_id(coalesce(id, line::text)) in (select qstat_data.bare_id(unnest(%s::text[])))
 """
+_CASE_IS_HELD = "select from pg_temp.staged_cases where covariates ->> %s = any(%s)"
 
 
 def attach(
@@ -110,20 +111,26 @@ def _depends_on_today(revision: Revision) -> bool:
     return any(caution.code == ODD_DATE.code for caution in revision.cautions)
 
 
-def would_bring_back(connection: Connection, study: str, ids: list[str]) -> bool:
+def would_bring_back(connection: Connection, study: str, ids: list[str], *, are_districts: bool) -> bool:
     """Whether a study's tables hold any of these people. If they cannot be read, they may."""
     found = one(connection, ATTACHMENT, [study])
     options = AttachOptions.parse(found.attachment["options"])
     kind = kind_of(found.attachment["relations"])
-    names = {kind.listing.source: found.attachment["relations"][kind.listing.source]}
+    case_id = latest_revision(connection, study).summary.case_id
+    further: dict[str, list[str]] = {} if are_districts else {kind.listing.source: []}
+    further |= {"cases": [case_id]} if case_id else {}
+    names = {source: found.attachment["relations"][source] for source in further}
     try:
         with explained(), staging(connection, study, kind, options, identifiers(connection, names)) as stage:
             with as_attacher(connection, found.attached_by, names):
                 for source, name in names.items():
                     relation = find(stage, source, name, found.attached_by, found.attachment.get("columns"))
-                    stage_rows(stage, replace(relation, covariates=[]), 0, options)
+                    stage_rows(stage, replace(relation, covariates=further[source]), 0, options)
             require_unchanged(connection)
-            return bool(connection.execute(staged(_HELD, kind.listing.source), [ids]).rowcount or stage.problems)
+            is_listed = connection.execute(staged(_HELD, kind.listing.source), [ids]).rowcount
+            return bool(
+                is_listed or stage.problems or (case_id and connection.execute(_CASE_IS_HELD, [case_id, ids]).rowcount)
+            )
     except QstatError:
         return True
 

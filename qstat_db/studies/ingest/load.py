@@ -79,9 +79,8 @@ def stage_files(stage: Stage, files: Mapping[str, object], options: LoadOptions,
         people, homes = (layout.source for layout in stage.kind.one_table)
         if files[people] is files[homes] or labels[people] == labels[homes]:
             together = stage.kind.one_table
-    named = (*options.covariate, *options.group)
     choices = ColumnChoices(
-        options.chosen_columns(), options.needed, options.case_code, together, tuple(LAYOUTS), named
+        options.chosen_columns(), options.needed, options.case_code, together, tuple(LAYOUTS), options.named_columns
     )
     stage.use_srid(options.srid or 0)
     systems: dict[str, str | None] = {}  # of the sources that have geometries

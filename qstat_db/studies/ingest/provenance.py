@@ -19,13 +19,14 @@ class Provenance:
     by_position: bool = False
     typed: set[str] = field(default_factory=set)  # fields whose type fixes their unit: geometries and intervals
     assumed: list[str] = field(default_factory=list)
+    line_list: list[str] = field(default_factory=list)
 
     @property
     def columns(self) -> set[str]:
         return {*self.headings.values(), *self.covariates, *self.unused}
 
     def as_json(self, source: str) -> dict[str, Any]:
-        told = ("label", "covariates", "unused", "assumed")
+        told = ("label", "covariates", "unused", "assumed", "line_list")
         return {"source": source, "fields": list(self.headings.items()), **{name: getattr(self, name) for name in told}}
 
 
@@ -38,7 +39,8 @@ def in_words(stored: Mapping[str, Any]) -> list[str]:
         heading if [heading] == names else f"{heading!r} as {' and '.join(names)}" for heading, names in fields.items()
     ]
     lines = [f"Read {stored['label']} as {stored['source']}: {', '.join(used)}."]
-    for title, key in (("Covariates", "covariates"), ("Not used", "unused"), ("Understood", "assumed")):
-        if stored[key]:
+    titles = {"covariates": "Covariates", "line_list": "For line lists", "unused": "Not used", "assumed": "Understood"}
+    for key, title in titles.items():
+        if stored.get(key):
             lines.append(f"  {title}: {listed(stored[key], 30)}.")
     return lines

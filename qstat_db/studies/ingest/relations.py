@@ -11,7 +11,7 @@ from qstat_db.database.server import Connection
 from qstat_db.errors import Problem, QstatError
 from qstat_db.files.columns.fields import GEOMETRY, PERIOD, REPLACES, Layout, choice_of, match_columns
 from qstat_db.files.columns.inference import FEW, ColumnInference
-from qstat_db.files.columns.levels import is_worth_keeping, stratum_named
+from qstat_db.files.columns.levels import case_id_among, is_worth_keeping, stratum_named
 from qstat_db.files.columns.wide import wide_columns
 from qstat_db.messages.cautions import Caution
 from qstat_db.studies.ingest.stage import Stage
@@ -90,10 +90,11 @@ def covariates_of(relation: Relation, relations: list[Relation], options: Attach
     if keeps is None or relation.layout.in_place:
         return []
     if keeps == "few":
-        return [name for name in relation.unused if is_worth_keeping(name, (*options.covariate, *options.group))]
+        return [name for name in relation.unused if is_worth_keeping(name, options.named_columns)]
     if keeps == "shared" and relation.layout.counted not in relation.columns and not wide_columns(relation.unused):
         theirs = [name for other in relations if other.layout.covariates == "all" for name in other.unused]
-        wanted = {stratum_named(name) for name in (*theirs, *options.covariate, *options.group)}
+        wanted = {stratum_named(name) for name in (*theirs, *options.named_columns)}
+        wanted |= set(filter(None, [options.case_id or case_id_among(relation.unused)]))
         wanted |= {"birth_date"} if "age" in wanted else set()
         return [name for name in relation.unused if is_worth_keeping(name, wanted)]
     if keeps == "named" or (options.covariate and relation.layout.has("id")):

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import Any
@@ -12,6 +13,7 @@ from psycopg import sql
 from qstat_db.database.server import one
 from qstat_db.errors import Problem, QstatError
 from qstat_db.files.columns.fields import Layout
+from qstat_db.files.columns.levels import stratum_named
 from qstat_db.studies.cautions import CASES_SET_ASIDE, SET_ASIDE
 from qstat_db.studies.ingest.stage import Stage, staged
 
@@ -38,22 +40,39 @@ select least(coalesce(sum(recent), 0), 1e15)::bigint from place where recent >= 
 """
 
 
+_BY_GROUP = """
+select array(select coalesce(covariates ->> heading, '') from unnest(%(headings)s::text[]) as heading) as levels,
+    count(*) as rows,
+    array_agg(line) filter (where line in (select unnest(%(lines)s::bigint[]))) as lines
+from {} group by 1
+"""
+
+Levels = tuple[tuple[str, str], ...]  # one group of the cases: its level in each of some columns
+
+
 class Held(QstatError):
     """The data are too wrong to analyse unattended."""
 
 
 @dataclass
 class SetAside:
-    """Up to `share` of each source's rows may go. `faults` collects theirs."""
+    """Up to `share` of each source's rows may go. `faults` collects theirs.
+
+    The cases of each group of the columns `apart` are judged by themselves. A group that has too many faults loses
+    those rows too, and is listed in `spoiled` with their number, so that it holds up no other.
+    """
 
     share: float
     today: date
+    apart: Sequence[str] = ()
     faults: list[Problem] = field(default_factory=list)
+    spoiled: Counter[Levels] = field(default_factory=Counter)
 
     def apply_to(self, stage: Stage) -> None:
         """Check the staged rows, and take out the faulty ones until none is left."""
         connection = stage.connection
         gone = Counter[str]()
+        excused = 0
         rows = {source: one(connection, staged("select count(*) from {}", source))[0] for source in stage.provenance}
         unseen = 0
         for _ in range(_ROUNDS):
@@ -64,17 +83,38 @@ class SetAside:
             self.faults += map(stage.problem, found)
             for source in {row.source for row in found}:
                 lines = [row.line for row in found if row.source == source]
-                unseen += self._recent_cases_in(stage, stage.kind.layout(source), lines)
+                layout = stage.kind.layout(source)
+                of_spoiled = self._of_spoiled_groups(stage, layout, lines)
+                excused += len(of_spoiled)
+                unseen += self._recent_cases_in(stage, layout, [line for line in lines if line not in of_spoiled])
                 gone[source] += connection.execute(
                     staged("delete from {} where line = any(%s)", source), [lines]
                 ).rowcount
-                self.allow(stage.provenance[source].label, math.inf if None in lines else gone[source] / rows[source])
+                share = (gone[source] - excused * bool(layout.cases_dated_by)) / max(rows[source], 1)
+                self.allow(stage.provenance[source].label, math.inf if None in lines else share)
         raise self._held("its faults lead to ever more")
 
     def allow(self, label: str, share: float) -> None:
         """Hold the tick, if so large a share of a source's rows is too much to go."""
         if share > self.share:
             raise self._held(f"more than {self.share:.2%} of the rows of {label} are faulty")
+
+    def _of_spoiled_groups(self, stage: Stage, layout: Layout, lines: list[int]) -> set[int]:
+        """Those of the faulty rows whose groups have too many. None if most groups do: then the table is at fault."""
+        known = {stratum_named(name): name for name in stage.provenance[layout.source].covariates}
+        columns = [name for name in self.apart if stratum_named(name) in known]
+        if not columns or layout.cases_dated_by is None:
+            return set()
+        values = {"headings": [known[stratum_named(name)] for name in columns], "lines": lines}
+        groups = stage.connection.execute(staged(_BY_GROUP, layout.source), values).fetchall()
+        judged = [own for own in groups if own.rows >= _FEWEST_IN_AN_OUTBREAK]
+        spoiled = [
+            own for own in judged if len(own.lines or ()) > max(self.share * own.rows, _FEWEST_IN_AN_OUTBREAK - 1)
+        ]
+        if 2 * len(spoiled) > len(judged):
+            return set()
+        self.spoiled.update({tuple(zip(columns, own.levels, strict=True)): len(own.lines) for own in spoiled})
+        return {line for own in spoiled for line in own.lines}
 
     def _recent_cases_in(self, stage: Stage, layout: Layout, lines: list[int]) -> int:
         """The cases of these rows that are recent or undated, in the places where they are too many to be routine."""
@@ -103,4 +143,7 @@ class SetAside:
 
     def _held(self, reason: str) -> Held:
         listed = "".join(f"\n  {fault}" for fault in self.faults[:20])
-        return Held(f"The tick was held, because {reason}. Mend them, or raise --set-aside.{listed}")
+        remedy = "Mend them, or raise --set-aside."
+        if self.today < date.today() and any("in the future" in fault.message for fault in self.faults):
+            remedy = "To try past nights on a table that has later rows, use `qstat schedule replay`."
+        return Held(f"The tick was held, because {reason}. {remedy}{listed}")

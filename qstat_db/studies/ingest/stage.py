@@ -1,7 +1,7 @@
 """The path that all data take: staged as text, checked in SQL, and stored if anything changed."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -196,6 +196,13 @@ class Stage:
         if spelled:
             statement = staged(_RESPELL.format(field=field, key=key or field), source)
             self.connection.execute(statement, [list(spelled), list(spelled.values())])
+
+    def drop_covariates(self, source: str, names: Collection[str]) -> None:
+        origin = self.provenance[source]
+        if gone := [name for name in origin.covariates if name in names]:
+            self.connection.execute(staged("update {} set covariates = covariates - %s::text[]", source), [gone])
+            origin.covariates = [name for name in origin.covariates if name not in gone]
+            origin.unused += [name for name in gone if name not in origin.line_list]
 
     def _told_once(self, row: Any) -> Problem:
         if row.remedy is None:

@@ -11,6 +11,7 @@ from qstat_db.files.columns.fields import Layout
 from qstat_db.studies.summary import Summary
 
 if TYPE_CHECKING:
+    from qstat_db.studies.choice import Choice
     from qstat_db.studies.counts.rate_table import RateTable
     from qstat_db.studies.counts.table import Counts, CountsRequest
     from qstat_db.studies.ingest.relations import Relation
@@ -38,6 +39,9 @@ class KindSql:
     describe: str  # (): the summary of the checked rows, as JSON
     store: str  # (revision, srid): copies the checked rows to a new revision
     place_counts: str | None  # (revision): cases, expected cases and people by area; None if it has no areas
+    listed_cases: (
+        str | None
+    )  # (revision, choice, days, reported_before): as qstat_data.listed_cases; None if it has none
     people_named: str | None  # (revision, ids): whom `forget` erases; None only if it holds no person
     described_again: str | None  # (revision): what changes in the summary when people have been erased
 
@@ -65,6 +69,9 @@ class CountsReader(Protocol):
     def read_counts(self, request: CountsRequest) -> Counts: ...
 
     def read_subgroups(self, request: CountsRequest, by: Sequence[str]) -> Subgroups: ...
+
+    def read_choice(self, request: CountsRequest) -> Choice:
+        """The levels that the request's --where picks."""
 
 
 class RatesReader(Protocol):

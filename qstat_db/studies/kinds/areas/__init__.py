@@ -50,6 +50,7 @@ KIND = StudyKind(
         describe="qstat_data.describe_areas",
         store="qstat_data.store_areas",
         place_counts="qstat_data.place_counts_of_areas",
+        listed_cases="qstat_data.cases_of_areas",
         people_named="qstat_data.locations_named",
         described_again="qstat_data.places_described_again",
     ),

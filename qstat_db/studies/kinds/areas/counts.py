@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from qstat_db.database.arrays import read_columns
 from qstat_db.errors import QstatError
 from qstat_db.statistics.counts import Cases
+from qstat_db.studies.choice import Choice
 from qstat_db.studies.counts.table import Counts, CountsRequest
 from qstat_db.studies.subgroups import Subgroups
 
@@ -37,6 +38,10 @@ def read_periods(request: CountsRequest) -> list[NDArray[Any]]:
 
 def read_subgroups(request: CountsRequest, by: Sequence[str]) -> Subgroups:
     raise QstatError("--by needs --cases or --events, since areas have one count each. Load the table with --cases.")
+
+
+def read_choice(request: CountsRequest) -> Choice:
+    return {}
 
 
 def read_counts(request: CountsRequest) -> Counts:

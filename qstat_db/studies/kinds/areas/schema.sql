@@ -178,3 +178,14 @@ language sql stable as $$
     from qstat_data.visible_area_count where revision_id = of_revision
 $$;
 comment on function qstat_data.place_counts_of_areas is 'Each area and period.';
+
+create or replace function qstat_data.cases_of_areas(of_revision int, choice jsonb, days int4range, reported_before int)
+returns table (
+    case_id text, area_no int, first_day int, end_day int, cases float8, reported_day int, details jsonb, geom geometry
+)
+language sql stable set enable_nestloop = off as $$
+    select null::text, area_no, first_day, end_day, observed::float8, null::int, null::jsonb, centre
+    from qstat_data.visible_area_count join qstat_data.visible_area using (revision_id, area_no)
+    where revision_id = of_revision and observed > 0 and first_day <@ days
+$$;
+comment on function qstat_data.cases_of_areas is 'Each area and period that has a case.';

@@ -23,7 +23,8 @@ KIND = StudyKind(
         describe="qstat_data.describe_counts",
         store="qstat_data.store_counts",
         place_counts="qstat_data.place_counts_of_counts",
-        people_named="qstat_data.locations_named",
+        listed_cases="qstat_data.cases_of_counts",
+        people_named="qstat_data.cases_or_locations_named",
         described_again="qstat_data.places_described_again",
     ),
 )

@@ -7,6 +7,7 @@ from qstat_db.files.columns.units import unit_of
 from qstat_db.studies.counts import completeness
 from qstat_db.studies.counts.dating import give_periods
 from qstat_db.studies.counts.running_totals import read_running_totals
+from qstat_db.studies.ingest.line_lists import drop_resent_rows, keep_records
 from qstat_db.studies.ingest.normalise import read_case_codes, reconcile_ids
 from qstat_db.studies.ingest.stage import Stage
 from qstat_db.studies.kinds.counts import reshaping
@@ -22,6 +23,8 @@ def normalise(stage: Stage) -> None:
     read_case_codes(stage, "cases")
     if "locations" in stage.provenance:
         _match_locations(stage, tables)
+    if "cases" in tables:
+        keep_records(stage, "cases")
     if "controls" in stage.provenance:
         give_periods(stage, "controls", "date", are_counts=True)
     if "network" in stage.provenance:
@@ -43,6 +46,8 @@ def normalise(stage: Stage) -> None:
         read_running_totals(stage, "cases", keys)
         completeness.doubt_rows(stage, "cases", keys, has_population=reshaping.is_one_table(stage))
     stratify(stage, samples)
+    if "cases" in tables:
+        drop_resent_rows(stage)
 
 
 def _match_locations(stage: Stage, tables: list[str]) -> None:
@@ -60,7 +65,7 @@ def _read_rates(stage: Stage) -> None:
     """Columns of numbers that are no stratum, such as standard errors, would part rows that belong together."""
     origin = stage.provenance["rates"]
     give_periods(stage, "rates", "date", are_counts=False)
-    reshaping.drop_covariates(stage, "rates", [name for name in origin.covariates if _OF_FIGURES.search(name.lower())])
+    stage.drop_covariates("rates", [name for name in origin.covariates if _OF_FIGURES.search(name.lower())])
     if heading := origin.headings.get("rate"):
         said = re.search(r"per[\W_]*(million|\d[\d, .]*k?)", heading.lower())
         unit = re.sub(r"[, .]", "", said[1]).replace("k", "000").replace("million", "1000000") if said else 100_000

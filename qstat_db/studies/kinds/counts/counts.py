@@ -11,6 +11,7 @@ from qstat_db.files.columns.levels import is_filler, is_source
 from qstat_db.statistics.counts import Cases
 from qstat_db.statistics.kernel import Ints
 from qstat_db.statistics.scan.network import Network
+from qstat_db.studies.choice import Choice, as_choice
 from qstat_db.studies.counts.table import Counts, CountsRequest, with_levels
 from qstat_db.studies.counts.time_steps import DAY, Step
 from qstat_db.studies.kinds.counts.stored import UNDATED, Stored
@@ -60,6 +61,10 @@ def read_counts(request: CountsRequest) -> Counts:
 
 def read_subgroups(request: CountsRequest, by: Sequence[str]) -> Subgroups:
     return Stored(request).subgroups(by)
+
+
+def read_choice(request: CountsRequest) -> Choice:
+    return as_choice(Stored(request).chosen)
 
 
 def _level_numbers(stored: Stored, name: str, household: str | None) -> Ints:

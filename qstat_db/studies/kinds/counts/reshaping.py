@@ -45,6 +45,10 @@ update {} set location = id from (
 ) as named
 where lower(location) = name
 """
+_EXCHANGE = """
+update {} set location = covariates ->> %(new)s,
+    covariates = covariates - %(new)s::text || jsonb_build_object(%(old)s::text, location)
+"""
 _ONE_ROW_EACH = """
 select count(*) >= 10 and count(*) = count(distinct location) and count(covariates) > 0
     and count(*) = (select count(*) from pg_temp.staged_locations) and count(distinct date) <= 1
@@ -55,14 +59,6 @@ from pg_temp.staged_cases
 def drop_repeats(stage: Stage, source: str, columns: str) -> None:
     """Keep the first of the rows that agree in these columns."""
     stage.connection.execute(staged(_REPEATS.format(columns=columns), source))
-
-
-def drop_covariates(stage: Stage, source: str, names: list[str]) -> None:
-    origin = stage.provenance[source]
-    if names := [name for name in origin.covariates if name in names]:
-        stage.connection.execute(staged("update {} set covariates = covariates - %s::text[]", source), [names])
-        origin.covariates = [name for name in origin.covariates if name not in names]
-        origin.unused += names
 
 
 def find_locations(stage: Stage, source: str) -> None:
@@ -82,15 +78,17 @@ def find_locations(stage: Stage, source: str) -> None:
     if state and share(_FIPS, "id", state) > 0.8:
         stage.connection.execute(staged(f"update {{}} set location = {_FIPS}", source), [state])
         origin.assumed.append(f"places as FIPS codes, with the state's from {state!r}")
-        drop_covariates(stage, source, [state])
+        stage.drop_covariates(source, [state])
         return
     chosen = stage.options.chosen_columns()
     for name in [] if {"location", f"{source}.location"} & set(chosen) else origin.covariates:
         names_places = LOCATION.answers_to(name) or LOCATION.fallback_among({0: name})
         if names_places and share("covariates ->> %s", "id", name) > 0.8:
-            stage.connection.execute(staged("update {} set location = covariates ->> %s", source), [name])
-            drop_covariates(stage, source, [name])
-            origin.unused[-1] = origin.headings["location"]
+            stage.connection.execute(staged(_EXCHANGE, source), {"new": name, "old": origin.headings["location"]})
+            origin.covariates.remove(name)
+            origin.covariates.append(origin.headings["location"])  # which may be the cases' own IDs
+            if source != "cases" or stage.has_counts(source):
+                stage.drop_covariates(source, origin.covariates[-1:])
             origin.headings["location"] = name
             return
 
@@ -132,14 +130,14 @@ def part_one_table(stage: Stage) -> None:
     origins = stage.provenance
     if is_one_table(stage):
         dates = [heading for name, heading in origins["cases"].headings.items() if name != "cases"]
-        drop_covariates(stage, "population", [origins["cases"].headings.get("cases", "")])
+        stage.drop_covariates("population", [origins["cases"].headings.get("cases", "")])
         kept = [*Sample.of(stage, "population").subdividing(dates), *_named(stage, "population")]
-        drop_covariates(stage, "population", [name for name in origins["population"].covariates if name not in kept])
+        stage.drop_covariates("population", [name for name in origins["population"].covariates if name not in kept])
         drop_repeats(stage, "population", "location, date, population, covariates")
     for source in {"cases", "population"} & set(origins):
         others = [own for name, own in origins.items() if name != source and own.label == origins[source].label]
         fields = [heading for own in others for heading in own.headings.values()]
-        drop_covariates(stage, source, [name for name in fields if name not in _named(stage, source)])
+        stage.drop_covariates(source, [name for name in fields if name not in _named(stage, source)])
 
 
 def _named(stage: Stage, source: str) -> list[str]:

@@ -21,6 +21,7 @@ begin
     create temporary table stratified_by (strata text[], groups text[]) on commit drop;
     perform qstat_data.stage_controls_and_links();
     perform qstat_data.stage_rates();
+    perform qstat_data.stage_records();
     perform qstat_data.stage_foci();
 end $$;
 comment on function qstat_data.stage_counts is 'Makes the staging tables of cases, population and locations.';
@@ -188,6 +189,9 @@ begin
             select row('cases', location, first_day, end_day, kept, sum(cases))::text from pg_temp.typed_case
             group by location, first_day, end_day, kept having sum(cases) > 0
             union all
+            select row('record', case_id, location, first_day, kept, cases, reported_day, details)::text
+            from pg_temp.typed_case join pg_temp.staged_record using (line) where cases > 0
+            union all
             -- Rows of no cases matter only where they lengthen the period.
             select row('period', min(first_day), max(end_day))::text from pg_temp.typed_case
             having min(first_day) < min(first_day) filter (where cases > 0)
@@ -272,7 +276,7 @@ begin
             union all
             select first_day, end_day, 0 from pg_temp.typed_control where first_day is not null
         ) as dated
-    ) || qstat_data.describe_controls_and_links() || (
+    ) || qstat_data.describe_controls_and_links() || qstat_data.describe_records() || (
         select jsonb_build_object('strata', strata, 'groups', groups) from pg_temp.stratified_by
     ) || (
         with counted as materialized (
@@ -317,6 +321,14 @@ begin
     select area_no, first_day, end_day, stratum_no, sum(cases)
     from pg_temp.typed_case join pg_temp.numbered using (location) join pg_temp.stored_stratum on levels = kept
     group by 1, 2, 3, 4 having sum(cases) > 0;
+
+    insert into qstat_data.case_record (
+        subject_no, area_no, stratum_no, first_day, end_day, cases, reported_day, case_id, details
+    )
+    select row_number() over (), area_no, stratum_no, first_day, end_day, cases, reported_day, case_id, details
+    from pg_temp.typed_case join pg_temp.staged_record using (line) join pg_temp.numbered using (location)
+    join pg_temp.stored_stratum on levels = kept
+    where cases > 0;
 
     insert into qstat_data.population (area_no, day, people, strata, heads)
     with same as materialized (

@@ -21,10 +21,12 @@ from qstat_db.studies.subgroups import Subgroups, columns_of, subgroups_of
 UNDATED = -1
 
 _STRATA = "select stratum_no, levels from qstat_data.visible_stratum where revision_id = %(revision)s"
-_CASES = f"""
-select area_no, coalesce(first_day, {UNDATED}), coalesce(end_day, {UNDATED} + 1), stratum_no, cases
-from qstat_data.visible_case_count
-where revision_id = %(revision)s and (%(every)s or stratum_no = any(%(strata)s::int[]))
+_CELL = f"area_no, coalesce(first_day, {UNDATED}), coalesce(end_day, {UNDATED} + 1), stratum_no"
+_CHOSEN = "revision_id = %(revision)s and (%(every)s or stratum_no = any(%(strata)s::int[]))"
+_CASES = f"select {_CELL}, cases from qstat_data.visible_case_count where {_CHOSEN}"
+_REPORTED_CASES = f"""
+select {_CELL}, sum(cases)::int from qstat_data.visible_case_record
+where {_CHOSEN} and coalesce(reported_day < qstat_data.day_no(%(reported)s), true) group by 1, 2, 3, 4
 """
 # In binary, an array is a header of 20 bytes and then each element's length and value.
 _POPULATION = """
@@ -71,10 +73,20 @@ class Stored:
 
         return self.request.once("strata", read)
 
+    def _coded(self, name: str) -> tuple[Ints, list[str | None]]:
+        """Each stored stratum's level of a column, as a position in the list; or -1 if it lacks the column."""
+
+        def code() -> tuple[Ints, list[str | None]]:
+            seen: dict[str | None, int] = {}
+            codes = [seen.setdefault(own[name], len(seen)) if name in own else -1 for own in self.levels]
+            return np.array(codes, np.int64), list(seen)
+
+        return self.request.once(("codes", name), code)
+
     @cached_property
     def columns(self) -> dict[str, set[str | None]]:
         names = (*self.summary.strata, *self.summary.groups)
-        return {name: {own[name] for own in self.levels if name in own} for name in names}
+        return self.request.once("columns", lambda: {name: set(self._coded(name)[1]) for name in names})
 
     @cached_property
     def chosen(self) -> dict[str, set[str | None]]:
@@ -83,8 +95,11 @@ class Stored:
     @cached_property
     def is_chosen(self) -> Flags:
         """By stored stratum. Those of the population have no groups, and so are cut only by the strata."""
-        wanted = self.chosen.items()
-        return np.array([all(name not in own or own[name] in levels for name, levels in wanted) for own in self.levels])
+        is_chosen = np.ones(len(self.levels), np.bool_)
+        for name, wanted in self.chosen.items():
+            codes, levels = self._coded(name)
+            is_chosen &= np.array([*(level in wanted for level in levels), True])[codes]
+        return is_chosen
 
     @cached_property
     def strata(self) -> list[str]:
@@ -107,11 +122,16 @@ class Stored:
         They are in the order of their text as PostgreSQL writes it, on which the draws of a seed depend.
         """
         keys = sorted(names, key=lambda name: (len(name.encode()), name.encode()))
-        texts = [json.dumps({key: own.get(key) for key in keys}, ensure_ascii=False).encode() for own in self.levels]
-        distinct = sorted({text for text, is_chosen in zip(texts, self.is_chosen, strict=True) if is_chosen})
+        chosen = np.flatnonzero(self.is_chosen)
+        codes = np.array([0 * chosen, *(self._coded(key)[0][chosen] for key in keys)])
+        _, first, alike = np.unique(codes, axis=1, return_index=True, return_inverse=True)
+        levels = [{key: self.levels[n].get(key) for key in keys} for n in chosen[first]]
+        texts = [json.dumps(own, ensure_ascii=False).encode() for own in levels]
+        distinct = dict(sorted(zip(texts, levels, strict=True), key=lambda pair: pair[0]))
         number = {text: n for n, text in enumerate(distinct)}
-        numbers = np.where(self.is_chosen, [number.get(text, -1) for text in texts], -1)
-        return numbers, [json.loads(text) for text in distinct] or [{}]
+        numbers = np.full(len(self.levels), -1)
+        numbers[chosen] = np.array([number[text] for text in texts], np.int64)[alike.ravel()]
+        return numbers, list(distinct.values()) or [{}]
 
     def cases(self, period: tuple[int, int]) -> CaseRows:
         """The chosen ones that start in the period."""
@@ -120,9 +140,10 @@ class Stored:
 
         def read() -> CaseRows:
             values = request.values | {"every": takes_all, "strata": np.flatnonzero(self.is_chosen).tolist()}
-            return CaseRows(*read_columns(request.connection, _CASES, values, **dict.fromkeys("abcde", "i4")))
+            query = _REPORTED_CASES if request.reported_before else _CASES
+            return CaseRows(*read_columns(request.connection, query, values, **dict.fromkeys("abcde", "i4")))
 
-        rows = request.once("cases", read) if takes_all else read()
+        rows = request.once(("cases", request.reported_before), read) if takes_all else read()
         is_then = (rows.first == UNDATED) | ((period[0] <= rows.first) & (rows.first < period[1]))
         return rows.where(is_then & self.is_chosen[rows.stratum])
 
@@ -153,7 +174,7 @@ class Stored:
         stratum, levels = self.numbered(names)
         summary = self.summary
         rows = self.cases(self.request.period(summary.first_day or 0, summary.end_day or 1))
-        of_cases = {n for n, own in zip(stratum, self.levels, strict=True) if n >= 0 and set(names) <= set(own)}
+        of_cases = np.unique(stratum[np.min([stratum, *(self._coded(name)[0] for name in names)], axis=0) >= 0])
         totals = np.bincount(stratum[rows.stratum], rows.count, len(levels))
         counted = {tuple(levels[n][name] for name in names): int(totals[n]) for n in of_cases}
         return subgroups_of(self.request.where, by, counted, self.columns)

@@ -11,7 +11,6 @@ from qstat_db.files.options import DateOptions
 from qstat_db.messages.cautions import CautionType
 from qstat_db.studies.ingest.stage import Stage, staged
 from qstat_db.studies.kinds.counts.matching import match_levels
-from qstat_db.studies.kinds.counts.reshaping import drop_covariates
 from qstat_db.studies.kinds.counts.sample import Sample
 
 UNMATCHED_COVARIATES = CautionType(
@@ -81,11 +80,11 @@ def stratify(stage: Stage, samples: Mapping[str, Sample]) -> None:
     groups = _groups(stage, samples["cases"], pairs) if "cases" in samples else []
     if "cases" in samples:
         kept = [*pairs, *groups]
-        drop_covariates(stage, "cases", [name for name in stage.provenance["cases"].covariates if name not in kept])
+        stage.drop_covariates("cases", [name for name in stage.provenance["cases"].covariates if name not in kept])
     if people := samples.get("population"):
         needed = [*people.splits, *pairs.values()]
         varied = [name for name in people.columns if name not in needed and people.levels(name) > _MOST_LEVELS]
-        drop_covariates(stage, "population", varied)
+        stage.drop_covariates("population", varied)
     _fill_table(stage, pairs, groups)
     if people:
         origin = stage.provenance["population"]

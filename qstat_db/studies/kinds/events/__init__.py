@@ -65,6 +65,7 @@ KIND = StudyKind(
         stage="qstat_data.stage_events",
         digest="qstat_data.events_digest",
         describe="qstat_data.describe_events",
+        store="qstat_data.store_events",
     ),
 )
 

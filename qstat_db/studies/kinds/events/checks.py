@@ -1,7 +1,8 @@
 """Checking staged events."""
 
 from qstat_db.errors import ParameterError
-from qstat_db.files.columns.levels import is_household, stratum_named
+from qstat_db.files.columns.levels import is_household, is_source, stratum_named
+from qstat_db.studies.ingest.line_lists import keep_records
 from qstat_db.studies.ingest.normalise import read_case_codes
 from qstat_db.studies.ingest.stage import Stage
 from qstat_db.studies.kinds.histories.checks import check_rows
@@ -10,6 +11,10 @@ from qstat_db.studies.kinds.histories.checks import check_rows
 def normalise(stage: Stage) -> None:
     read_case_codes(stage, "events")
     if "events" in stage.provenance:
+        keep_records(stage, "events")
+        analysed = set(map(stratum_named, (*stage.options.covariate, *stage.options.group)))
+        others = [name for name in stage.provenance["events"].covariates if stratum_named(name) not in analysed]
+        stage.drop_covariates("events", [name for name in others if not (is_household(name) or is_source(name))])
         _choose_strata(stage)
 
 

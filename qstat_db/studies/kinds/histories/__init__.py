@@ -22,6 +22,7 @@ KIND = StudyKind(
         describe="qstat_data.describe_histories",
         store="qstat_data.store_histories",
         place_counts=None,
+        listed_cases="qstat_data.cases_of_histories",
         people_named="qstat_data.subjects_named",
         described_again="qstat_data.histories_described_again",
     ),

@@ -13,6 +13,7 @@ from qstat_db.files.columns.levels import is_filler, is_source
 from qstat_db.statistics.counts import Cases
 from qstat_db.statistics.flaws import heaped
 from qstat_db.studies.cautions import COARSE_DATES, UNPLACED
+from qstat_db.studies.choice import Choice
 from qstat_db.studies.chosen_people import ChosenPeople
 from qstat_db.studies.counts.table import Counts, CountsRequest, level_numbers, with_levels
 from qstat_db.studies.covariates import covariate_named
@@ -25,7 +26,6 @@ join qstat_data.visible_subject on revision_id = %(revision)s and subject_no = o
     qstat_data.position(st_x(geom), st_y(geom), %(geographic)s)
 where {chosen} order by owner_no
 """
-_LEVELS = "select distinct covariates ->> %(column)s from qstat_data.visible_subject where revision_id = %(revision)s"
 _WITH_LEVELS = """
 select place_no from qstat_data.visible_subject join qstat_data.visible_residence using (revision_id, subject_no)
 where revision_id = %(revision)s and covariates ->> %(column)s = any(%(levels)s::text[])
@@ -42,7 +42,7 @@ where revision_id = %(revision)s and is_case and coalesce(diagnosis_date <@ date
 
 
 def read_counts(request: CountsRequest) -> Counts:
-    chosen = ChosenPeople(request.connection, request.revision.revision_id, request.where)
+    chosen = _chosen(request)
     values = request.values | {"since": request.since, "until": request.until} | chosen.values()
     known = chosen.columns()
     remedy = "Correct the name, or load the study with --covariate."
@@ -56,9 +56,8 @@ def read_counts(request: CountsRequest) -> Counts:
     query = _EVENTS.format(levels=level_numbers("covariates", names), chosen=chosen.CONDITION)
     home, day, *others = read_columns(request.connection, query, values, **columns)
     coordinates, levels = others[:5], others[5:]
-    if household in names:
-        found = request.connection.execute(_LEVELS, values | {"column": household})
-        fillers = [row[0] for row in found if is_filler(row[0])]
+    if household and household in names:
+        fillers = request.once("fillers", lambda: list(filter(is_filler, chosen.levels_of(household))))
         own = names.index(household)
         lacks = request.connection.execute(_WITH_LEVELS, values | {"column": household, "levels": fillers})
         levels[own] = np.where(np.isin(home, [row[0] for row in lacks]), -1, levels[own])
@@ -84,5 +83,13 @@ def read_counts(request: CountsRequest) -> Counts:
 
 
 def read_subgroups(request: CountsRequest, by: Sequence[str]) -> Subgroups:
-    chosen = ChosenPeople(request.connection, request.revision.revision_id, request.where)
-    return chosen.subgroups(by, request.since, request.until)
+    return _chosen(request).subgroups(by, request.since, request.until)
+
+
+def read_choice(request: CountsRequest) -> Choice:
+    return _chosen(request).choice()
+
+
+def _chosen(request: CountsRequest) -> ChosenPeople:
+    revision_id = request.revision.revision_id
+    return ChosenPeople(request.connection, revision_id, request.where, request.reported_before, request.cache)

@@ -56,3 +56,29 @@ language sql stable as $$
 $$;
 comment on function qstat_data.subjects_named is
 'Every subject of the people who have these IDs. In a register''s sample, a case''s controls go with the case.';
+
+create or replace function qstat_data.cases_of_histories(
+    of_revision int, choice jsonb, days int4range, reported_before int
+)
+returns table (
+    case_id text, area_no int, first_day int, end_day int, cases float8, reported_day int, details jsonb, geom geometry
+)
+language sql stable set enable_nestloop = off as $$
+    with chosen as materialized (
+        select subject_no, subject_id, diagnosis_date, covariates
+        from qstat_data.visible_subject, (select min(key) from jsonb_object_keys(choice) as key) as first (key)
+        where revision_id = of_revision and is_case and qstat_data.day_no(diagnosis_date) <@ days and case
+            when key is null then true
+            when choice -> key ? coalesce(covariates ->> key, '') then qstat_data.is_chosen(covariates, choice)
+        end
+    )
+    select distinct on (subject_no)
+        subject_id, null::int, qstat_data.day_no(diagnosis_date), qstat_data.day_no(diagnosis_date) + 1, 1::float8,
+        reported_day, coalesce(covariates, '{}') || coalesce(details, '{}'), geom
+    from chosen
+    join (select * from qstat_data.visible_residence where revision_id = of_revision) as home using (subject_no)
+    left join (select * from qstat_data.visible_case_record where revision_id = of_revision) as own using (subject_no)
+    where lower(period) <= diagnosis_date and coalesce(reported_day < reported_before, true)
+    order by subject_no, lower(period) desc
+$$;
+comment on function qstat_data.cases_of_histories is 'Each case, at the last address that began by the day of diagnosis.';

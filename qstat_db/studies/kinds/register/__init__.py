@@ -23,6 +23,7 @@ KIND = StudyKind(
         describe="qstat_data.describe_register",
         store="qstat_data.store_register",
         place_counts=None,
+        listed_cases=None,
         people_named="qstat_data.residents_named",
         described_again="qstat_data.register_described_again",
     ),
