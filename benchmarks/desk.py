@@ -18,10 +18,10 @@ _TABLES = """
 create table {0}_place as select n as id, 'Ward ' || n as name,
     st_segmentize(st_expand(st_point(5e5 + n % {1} * 1e3, 62e5 + n / {1} * 1e3, 25832), 500), 100) as geom
 from generate_series(0, {2} - 1) as n;
-create table {0} (case_id serial, disease text, place int, onset date, report_date date, household int, patient text)
+create table {0} (case_id serial, disease text, district int, onset date, report_date date, household int, patient text)
 """
 _ROWS = """
-insert into {} (disease, place, onset, report_date, household, patient)
+insert into {} (disease, district, onset, report_date, household, patient)
 select disease, place, %s::date - ago, %s::date - ago + delay, household, md5(random()::text)
 from unnest(%s::text[], %s::int[], %s::int[], %s::int[], %s::int[]) as own (disease, place, ago, delay, household)
 """

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from qstat_db.analyses.base.analysis import AnyAnalysis
 from qstat_db.analyses.registry import ANALYSES
@@ -17,8 +17,10 @@ from qstat_db.messages.disclosure import ANALYST, READER
 from qstat_db.options.runs import CaseControlParameters
 from qstat_db.runs.screen import analysis_of
 from qstat_db.runs.verdict import limits_of_the_test, outcome_of, verdict_sentence, with_verdict, without_echoes
-from qstat_db.studies.choice import Choice
 from qstat_db.studies.kinds.registry import KINDS
+
+if TYPE_CHECKING:
+    from qstat_db.analyses.base.job import Context
 
 SEQUENTIAL_WEIGHTS = CautionType(
     "sequential_weights",
@@ -44,14 +46,14 @@ def conclude(
     connection: Connection,
     run_id: int,
     raised: list[Caution],
-    earlier: list[str] | None = None,
-    given: Sequence[Finding] = (),
-    choice: Choice | None = None,
+    context: "Context | None" = None,
+    earlier: Sequence[str] = (),
 ) -> dict[str, Any]:
     """Store the findings and cautions. Returns the run's columns of words.
 
-    `earlier` are an old run's warnings, and `given` the findings that its job made. `choice` is that of its --where.
+    A run of an earlier release has no `context`, and only its `earlier` warnings.
     """
+    given = context.findings if context else []
     run = one(connection, _RUN, [run_id])
     analysis = analysis_of(run.analysis, run.parameters)
     parameters = analysis.parameters.of_stored_run(run.parameters)
@@ -62,11 +64,11 @@ def conclude(
     findings = with_verdict([item for item in derived if isinstance(item, Finding)], reader.alpha, looked_at)
     cautions = [
         *raised,
-        *(_of_the_feed(reader, run, findings[0], choice or {}) if earlier is None else ()),
+        *(_of_the_feed(reader, run, findings[0], context) if context else ()),
         *limits_of_the_test(parameters, findings, has_own_permutations=not run.parameters.get("by")),
         *(item for item in derived if isinstance(item, Caution)),
     ]
-    cautions = without_echoes(with_earlier(cautions, earlier or []), findings[0])
+    cautions = without_echoes(with_earlier(cautions, list(earlier)), findings[0])
     cautions = list({caution.message(): caution for caution in cautions}.values())
     rows = [{"run_id": run_id, "finding_no": number, **vars(finding)} for number, finding in enumerate(findings, 1)]
     write_records(connection, "finding", rows)
@@ -117,7 +119,7 @@ def _derive(analysis: AnyAnalysis, reader: AnyReader, counted: Finding | None) -
         yield from overall_level.derive(reader, all_periods=analysis.fits_all_periods)
 
 
-def _of_the_feed(reader: AnyReader, run: Any, verdict: Finding, choice: Choice) -> Iterator[Caution]:
+def _of_the_feed(reader: AnyReader, run: Any, verdict: Finding, context: "Context") -> Iterator[Caution]:
     """The feed matters to a run that looks at the newest cases. A schedule's tick has looked for its faults already."""
     parameters = reader.parameters
     today = run.submitted_at.date()
@@ -129,10 +131,12 @@ def _of_the_feed(reader: AnyReader, run: Any, verdict: Finding, choice: Choice) 
         yield from (fault for fault in faults if watches or not fault.code.startswith("silent"))
     if parameters.feed == "ignore" or not watches or (is_scheduled and (verdict.significant or parameters.splits_by)):
         return
-    from qstat_db.runs.feed import judge_feed  # SciPy is slow to import
+    from qstat_db.runs.feed import DatedCases  # SciPy is slow to import
 
     until = parameters.to and min(parameters.to, today + timedelta(1))
-    state = judge_feed(reader.connection, reader.revision.revision_id, choice, parameters, until)
+    state = DatedCases(reader.connection, context.revision.revision_id, context.choice, context.cache).judge(
+        parameters, until
+    )
     if state and state.silence and not is_scheduled:
         yield state.silence
     if state and state.surge and not verdict.significant:

@@ -31,7 +31,9 @@ def conclude_earlier_runs(connection: Connection) -> None:
 
 def _without_findings(connection: Connection, run: Any) -> dict[str, Any]:
     """Release 0.1 kept only a summary and warnings, which stay."""
-    words = conclude(connection, run.run_id, revision_by_id(connection, run.revision_id).cautions, run.warnings)
+    words = conclude(
+        connection, run.run_id, revision_by_id(connection, run.revision_id).cautions, earlier=run.warnings or ()
+    )
     return {column: words[column] for column in ("outcome", "verdict", "reader_summary", "reader_warnings")}
 
 

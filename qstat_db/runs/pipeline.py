@@ -21,6 +21,7 @@ from qstat_db.errors import Cancelled, QstatError
 from qstat_db.options.runs import RunParameters
 from qstat_db.runs.conclusion import conclude
 from qstat_db.runs.screen import analysis_of
+from qstat_db.runtime.cache import Cache
 from qstat_db.runtime.progress import Progress
 from qstat_db.runtime.threads import default_jobs
 from qstat_db.statistics.kernel import start_warming_up
@@ -51,6 +52,7 @@ class Tracker:
     run_id: int
     show: Progress
     publishes: bool = True  # false for one part of a run, whose progress is not the whole's
+    cache: Cache = field(default_factory=Cache)  # of what has been read of the revision, perhaps before the run
     seconds: dict[str, float] = field(default_factory=dict)
     stage: str = "reading"
     clock: float = field(default_factory=time.monotonic)
@@ -125,7 +127,7 @@ def prepare(
     analysis.check_kind(revision.study, revision.kind)
     assert parameters.seed is not None
     context = Context(server, tracker.connection, revision, parameters.seed, parameters.jobs or default_jobs(), tracker)
-    context = replace(context, cautions=list(revision.cautions), run_id=tracker.run_id)
+    context = replace(context, cautions=list(revision.cautions), run_id=tracker.run_id, cache=tracker.cache)
     module = analysis_of(analysis.name, parameters.as_json()).job  # imported before the warm-up begins
     start_warming_up()
     tracker.connection.execute("select qstat_data.mend_statistics(%s)", [revision.revision_id])
@@ -151,7 +153,7 @@ def finish(context: Context, job: Job, tally: Tally, tracker: Tracker) -> None:
             written.add(table)
         if "cluster" in written:
             connection.execute("select qstat_data.outline_clusters(%s)", [tracker.run_id])
-        words = conclude(connection, tracker.run_id, context.cautions, given=context.findings, choice=context.choice)
+        words = conclude(connection, tracker.run_id, context.cautions, context)
         tracker("writing", 1, 1)
         tracker.update(
             "status = 'done', stage = null, progress = 1, finished_at = clock_timestamp(), seconds = %s, "

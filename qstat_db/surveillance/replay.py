@@ -21,6 +21,7 @@ from qstat_db.messages.prose import count
 from qstat_db.options.declare import Today
 from qstat_db.options.runs import RunParameters
 from qstat_db.runs import pipeline
+from qstat_db.runtime.cache import Cache
 from qstat_db.runtime.progress import Progress, silent
 from qstat_db.studies.refreshing import refresh
 from qstat_db.studies.revisions import Revision
@@ -106,7 +107,8 @@ def _play(
     nights: list[date],
     show: Progress,
 ) -> Replay:
-    parts = watched(connection, revision, standing)
+    cache = Cache()
+    parts = watched(connection, revision, standing, cache)
     (newest_set,) = one(connection, "select coalesce(max(set_id), 0) from qstat_data.neighbour_set")
     alerts: dict[int, dict[str, Any]] = {}
     troubles = Counter[tuple[str, str]]()
@@ -116,8 +118,8 @@ def _play(
         (began,) = one(connection, "select clock_timestamp()")
         try:
             known = _as_known_on(standing, night, revision)
-            Watcher(connection, plan, revision, known, night).judge(parts)
-            _run(server, connection, plan, revision, known.on(night))
+            Watcher(connection, plan, revision, known, night, cache).judge(parts)
+            _run(server, connection, plan, revision, known.on(night), cache)
         except (Unreachable, Cancelled):
             raise
         except QstatError as error:
@@ -142,9 +144,11 @@ def _play(
     return Replay(nights[0], nights[-1], len(nights), list(alerts.values()), told, notes)
 
 
-def _run(server: Server, connection: Connection, plan: Any, revision: Revision, parameters: RunParameters) -> None:
+def _run(
+    server: Server, connection: Connection, plan: Any, revision: Revision, parameters: RunParameters, cache: Cache
+) -> None:
     with connection.transaction():
-        tracker = pipeline.Tracker(connection, ticks.begin(connection, plan), silent)
+        tracker = pipeline.Tracker(connection, ticks.begin(connection, plan), silent, cache=cache)
     tracker.update("parameters = %s", Jsonb(parameters.as_json()))
     try:
         pipeline.carry_out(server, tracker, analysis_named(plan.analysis), lambda: revision, parameters)
@@ -214,7 +218,7 @@ def _notes(connection: Connection, revision: Revision, standing: RunParameters, 
             "come later. `count-scan` uses the column that --report-date names when the study is attached."
         )
     yield "The rows are as they stand today, with any later corrections."
-    query = "select min(first_day) from qstat_data.dated_cases(%s, '{}', null, null)"
+    query = "select min(first_day) from qstat_data.dated_cases(%s, '{}')"
     (first,) = one(connection, query, [revision.revision_id])
     slack = timedelta((standing.last or 0) // 10)
     if first and standing.last:

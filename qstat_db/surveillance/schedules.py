@@ -10,6 +10,7 @@ from qstat_db.analyses.registry import POWER
 from qstat_db.database.server import Connection, one
 from qstat_db.errors import ParameterError, QstatError
 from qstat_db.options.runs import RunParameters
+from qstat_db.runtime.cache import Cache
 from qstat_db.studies.revisions import check_name, latest_revision
 from qstat_db.surveillance.clock import check_fields, next_times
 from qstat_db.surveillance.options import ScheduleOptions
@@ -56,7 +57,7 @@ def add(
     row |= {"interval_days": interval, "threshold": threshold, "next_at": times[0]}
     row["baseline"] = Jsonb(revision.summary.sizes())
     insert = f"insert into qstat_data.schedule ({', '.join(row)}) values ({', '.join(['%s'] * len(row))})"
-    parts = watched(connection, revision, standing)
+    parts = watched(connection, revision, standing, Cache())
     with connection.transaction():
         added = connection.execute(
             f"{insert} on conflict do nothing returning schedule_id", list(row.values())

@@ -108,8 +108,10 @@ def tick(
             tracker.update("parameters = %s", Jsonb(parameters.as_json()))
             set_aside = set_aside_for(connection, plan, standing, today)
             revision = _look(connection, plan, set_aside, standing, accept_loss)
-            watcher = Watcher(connection, plan, revision, standing, today, accept_loss, set_aside.spoiled)
-            warnings = [*revision.warnings, *watcher.judge(watched(connection, revision, standing))]
+            watcher = Watcher(
+                connection, plan, revision, standing, today, tracker.cache, accept_loss, set_aside.spoiled
+            )
+            warnings = [*revision.warnings, *watcher.judge(watched(connection, revision, standing, tracker.cache))]
             is_unchanged = revision.revision_id == plan.last_revision_id and not _has_moved(
                 parameters, plan.last_parameters
             )

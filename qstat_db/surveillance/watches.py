@@ -12,7 +12,8 @@ from qstat_db.database.server import Connection, one
 from qstat_db.files.columns.levels import folded, stratum_named
 from qstat_db.messages.cautions import Caution, CautionType
 from qstat_db.options.runs import RunParameters
-from qstat_db.runs.feed import FeedState, judge_feed
+from qstat_db.runs.feed import DatedCases, FeedState
+from qstat_db.runtime.cache import Cache
 from qstat_db.studies.choice import Choice
 from qstat_db.studies.counts.table import CountsRequest
 from qstat_db.studies.ingest.set_aside import Held, Levels
@@ -44,12 +45,12 @@ on conflict (schedule_id, subgroup) do update set (choice, cases, feed, fault, j
 """
 
 
-def watched(connection: Connection, revision: Revision, parameters: RunParameters) -> list[Subgroup]:
+def watched(connection: Connection, revision: Revision, parameters: RunParameters, cache: Cache) -> list[Subgroup]:
     """All the cases that a schedule looks at, under no name, and then each subgroup. The counts are of all time."""
     if not parameters.picks and not parameters.splits_by:
         return [Subgroup("", (), revision.summary.cases, {})]
     reader = revision.study_kind.counts
-    request = CountsRequest(connection, revision, [], where=parameters.picks)
+    request = CountsRequest(connection, revision, [], where=parameters.picks, cache=cache)
     choice = reader.read_choice(request)
     if not parameters.splits_by:
         return [Subgroup("", (), one(connection, _CHOSEN_CASES, [revision.revision_id, Jsonb(choice)])[0], choice)]
@@ -74,6 +75,7 @@ class Watcher:
     revision: Revision
     standing: RunParameters
     today: date
+    cache: Cache
     accept_loss: bool = False
     spoiled: Mapping[Levels, int] = field(default_factory=dict)
 
@@ -150,7 +152,8 @@ class Watcher:
         if standing.feed == "ignore" or (standing.to and not standing.moves_with_today):
             return None
         tonight = standing.on(self.today)
-        state = judge_feed(self.connection, self.revision.revision_id, part.choice, tonight, tonight.to or self.today)
+        cases = DatedCases(self.connection, self.revision.revision_id, part.choice, self.cache)
+        state = cases.judge(tonight, tonight.to or self.today)
         if state is None or state.silence is None or last_feed is not None:
             return state
         counts_by_date = analysis_named(self.plan.analysis).unit in ("events", "areas")

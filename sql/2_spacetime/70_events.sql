@@ -54,16 +54,13 @@ begin
 end $$;
 comment on function qstat_data.close_pairs is 'The pairs of people within reach of each other, up to `most` of them.';
 
-create or replace function qstat_data.dated_cases(of_revision int, choice jsonb, until date, reported_before date)
-returns table (first_day int, end_day int, cases float8, x float8, y float8, z float8)
+create or replace function qstat_data.dated_cases(of_revision int, choice jsonb)
+returns table (first_day int, end_day int, reported_day int, cases float8, x float8, y float8, z float8)
 language sql stable set search_path from current as $$
-    select first_day, end_day, cases, x, y, z
-    from qstat_data.visible_revision,
-        qstat_data.listed_cases(
-            of_revision, choice, int4range(null, qstat_data.day_no(until)), qstat_data.day_no(reported_before)
-        ),
+    select first_day, end_day, coalesce(reported_day, 0), cases, x, y, z
+    from qstat_data.visible_revision, qstat_data.listed_cases(of_revision, choice, '(,)', null),
         qstat_data.position(st_x(geom), st_y(geom), geographic)
     where revision_id = of_revision and first_day is not null
         and (area_no is null or description ->> 'axis' = 'calendar')
 $$;
-comment on function qstat_data.dated_cases is 'The chosen cases of any kind of study that are dated before `until`.';
+comment on function qstat_data.dated_cases is 'The chosen cases of any kind of study that have dates, by place.';

@@ -77,12 +77,20 @@ comment on view qstat.cluster_place is
 
 create or replace function qstat_data.place_in_words(this_run int, this_cluster int) returns text
 language plpgsql stable as $$
+declare
+    names text[] := array(
+        select coalesce(name, member_id) from qstat_data.member_place
+        where (run_id, cluster_no) = (this_run, this_cluster) and is_case is null
+        order by abs(observed - expected) desc, name, member_id
+    );
 begin
+    if cardinality(names) > 3 then
+        return array_to_string(names[:2], ', ') || ' and ' || cardinality(names) - 2 || ' more';
+    elsif cardinality(names) > 0 then
+        return array_to_string(names, ', ');
+    end if;
     return (
         select case
-            when cardinality(areas) > 3
-                then array_to_string(areas[:2], ', ') || ' and ' || cardinality(areas) - 2 || ' more'
-            when cardinality(areas) > 0 then array_to_string(areas, ', ')
             when centre_x is not null then concat(
                 case
                     when radius = 0 then 'one point at '
@@ -100,4 +108,4 @@ begin
         from qstat.cluster_place where (run_id, cluster_no) = (this_run, this_cluster)
     );
 end $$;
-comment on function qstat_data.place_in_words is 'A cluster''s areas by name, from its centre outwards; or its circle.';
+comment on function qstat_data.place_in_words is 'A cluster''s areas by name, the largest excess first; or its circle.';

@@ -34,7 +34,7 @@ def test_each_disease_has_its_own_alerts_and_a_new_one_is_taken_up(qstat, instal
 
     listed = qstat("alert", "list", "--db", installed_url).stdout.splitlines()
     assert listed[0].split()[:6] == ["alert_id", "schedule", "status", "subgroup", "place", "dates"]
-    assert all(word in listed[-1] for word in ("Cholera", "Ward 30 (30)", str(ago(1)), "once in", "unread"))
+    assert all(word in listed[-1] for word in ("Cholera", "Ward 30", str(ago(1)), "once in", "unread"))
     qstat("schedule", "status", "--own-cron", "--db", installed_url)
 
 

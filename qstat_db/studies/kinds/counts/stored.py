@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from qstat_db.database.arrays import read_columns
+from qstat_db.days import day_number
 from qstat_db.errors import QstatError
 from qstat_db.files.columns.levels import stratum_named
 from qstat_db.statistics.kernel import Flags, Floats, Ints
@@ -24,10 +25,7 @@ _STRATA = "select stratum_no, levels from qstat_data.visible_stratum where revis
 _CELL = f"area_no, coalesce(first_day, {UNDATED}), coalesce(end_day, {UNDATED} + 1), stratum_no"
 _CHOSEN = "revision_id = %(revision)s and (%(every)s or stratum_no = any(%(strata)s::int[]))"
 _CASES = f"select {_CELL}, cases from qstat_data.visible_case_count where {_CHOSEN}"
-_REPORTED_CASES = f"""
-select {_CELL}, sum(cases)::int from qstat_data.visible_case_record
-where {_CHOSEN} and coalesce(reported_day < qstat_data.day_no(%(reported)s), true) group by 1, 2, 3, 4
-"""
+_RECORDS = f"select {_CELL}, cases, coalesce(reported_day, 0) from qstat_data.visible_case_record where {_CHOSEN}"
 # In binary, an array is a header of 20 bytes and then each element's length and value.
 _POPULATION = """
 select string_agg(int4send(area_no) || int4send(coalesce(day, 0)) || int4send(cardinality(strata)), '') as rows,
@@ -50,6 +48,12 @@ class CaseRows:
     def where(self, kept: Flags) -> "CaseRows":
         rows = np.flatnonzero(kept)
         return CaseRows(*(column[rows] for column in vars(self).values()))
+
+    def added_up(self) -> "CaseRows":
+        """With one row for each area, period and stratum."""
+        cells, cell = np.unique([self.area, self.first, self.end, self.stratum], axis=1, return_inverse=True)
+        area, first, end, stratum = cells
+        return CaseRows(area, first, end, stratum, np.bincount(cell.ravel(), self.count, len(area)).astype(np.int32))
 
 
 @dataclass(frozen=True)
@@ -138,14 +142,18 @@ class Stored:
         request = self.request
         takes_all = request.is_shared or not self.chosen
 
-        def read() -> CaseRows:
-            values = request.values | {"every": takes_all, "strata": np.flatnonzero(self.is_chosen).tolist()}
-            query = _REPORTED_CASES if request.reported_before else _CASES
-            return CaseRows(*read_columns(request.connection, query, values, **dict.fromkeys("abcde", "i4")))
+        known_on = request.reported_before
 
-        rows = request.once(("cases", request.reported_before), read) if takes_all else read()
+        def read() -> list[Ints]:
+            values = request.values | {"every": takes_all, "strata": np.flatnonzero(self.is_chosen).tolist()}
+            query, names = (_RECORDS, "abcdef") if known_on else (_CASES, "abcde")
+            return read_columns(request.connection, query, values, **dict.fromkeys(names, "i4"))
+
+        columns = request.once("records" if known_on else "cases", read) if takes_all else read()
+        rows = CaseRows(*columns[:5])
         is_then = (rows.first == UNDATED) | ((period[0] <= rows.first) & (rows.first < period[1]))
-        return rows.where(is_then & self.is_chosen[rows.stratum])
+        is_kept = is_then & self.is_chosen[rows.stratum]
+        return rows.where(is_kept & (columns[5] < day_number(known_on))).added_up() if known_on else rows.where(is_kept)
 
     def person_time(self, bounds: Ints, *, in_years: bool) -> PersonTime:
         """In days, or in calendar years, by stored stratum."""
