@@ -108,8 +108,8 @@ class InMemory(Histories):
             return np.zeros(len(homes.owner), np.bool_)
         return self.subjects.is_case[homes.owner] & (homes.first > self._diagnosed[homes.owner])
 
-    def again(self, context: Context, parameters: Any) -> "InMemory":
-        if not parameters.until_diagnosis:
+    def again(self, context: Context, *, until_diagnosis: bool) -> "InMemory":
+        if not until_diagnosis:
             return replace(self, context=context)
         homes = self.homes
         end = np.minimum(homes.end, self._diagnosed[homes.owner] + 1)

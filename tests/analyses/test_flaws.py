@@ -4,7 +4,17 @@ import numpy as np
 import pytest
 
 from benchmarks import flawed_power
-from benchmarks.flawed_studies import ADJUSTED_TESTS, DEFAULT_TESTS, P_VALUES, SHAPE, Study, outcomes, rates, smallest
+from benchmarks.flawed_studies import (
+    ADJUSTED_TESTS,
+    DEFAULT_TESTS,
+    P_VALUES,
+    SHAPE,
+    TODAYS_DEFAULTS,
+    Study,
+    outcomes,
+    rates,
+    smallest,
+)
 from qstat_db import QstatError
 from tests.histories import all_results, still
 
@@ -86,6 +96,19 @@ def test_a_false_alarm_on_a_fallback_point_is_cautioned():
     alarms = [serious for tables, serious in runs if smallest(tables, "cluster") <= 0.05]
     assert len(alarms) >= 2
     assert all("one_point" in serious for serious in alarms)
+
+
+@pytest.mark.parametrize(
+    ("flaw", "heading", "seeds", "code"),
+    [
+        ("cases-move-to-hospital", "`vesta`", (1, 6), "after_diagnosis"),
+        ("cases-move-more", "`proximity`", (25, 37), "movers_near"),
+    ],
+)
+def test_a_false_alarm_from_cases_moves_goes_with_its_remedy(flaw, heading, seeds, code):
+    analysis, options, _ = TODAYS_DEFAULTS[heading]
+    for tables, serious in (Study.simulated(seed, flaw=flaw).run(analysis, **options) for seed in seeds):
+        assert (P_VALUES[analysis](tables)["verdict"] <= 0.05, code in serious) == (True, True)
 
 
 @pytest.mark.slow

@@ -87,6 +87,9 @@ def test_until_diagnosis_gives_the_results_of_histories_that_were_cut_by_hand(db
         assert (whole.outcome, ours.outcome != "found") == ("found", True)
         (told,) = (row for row in whole.rows("caution") if row["code"] == "after_diagnosis")
         assert (told["weight"], told["fields"]["p"]) == ("serious", float(f"{ours.rows('finding')[0]['p_value']:.2g}"))
+    options = {"induction": 20, "latency": 5, "permutations": 19, "seed": 1}
+    ours, theirs = db.run("vesta", name, until_diagnosis=True, **options), db.run("vesta", f"{name} cut", **options)
+    assert all_results(ours) == all_results(theirs)
 
 
 @pytest.mark.slow

@@ -157,9 +157,11 @@ class Histories:
         with closing(self.context.server.connect()) as connection:
             return Slices(*read_columns(connection, query, self.timing(parameters), **columns))
 
-    def again(self, context: Context, parameters: CaseControlParameters) -> "Histories":
-        """As a run with these parameters would read them."""
-        return read_case_control(context, parameters, self.scope.diagnosed_within)
+    def again(self, context: Context, *, until_diagnosis: bool) -> "Histories":
+        """For a second run, which tries a remedy."""
+        if until_diagnosis == self.scope.until_diagnosis:
+            return replace(self, context=context)
+        return Histories.read(context, replace(self.scope, until_diagnosis=until_diagnosis))
 
     def begun_after_diagnosis(self) -> Flags:
         """Which of the homes are those of cases who moved there after their diagnosis."""

@@ -12,7 +12,7 @@ from qstat_db.analyses.inputs.histories import Histories
 from qstat_db.analyses.inputs.null_hypothesis import Hypothesis
 from qstat_db.errors import Cancelled, QstatError
 from qstat_db.messages.cautions import Caution, CautionType
-from qstat_db.options.runs import CaseControlParameters
+from qstat_db.options.runs import CaseControlParameters, RunParameters
 from qstat_db.statistics.flaws import odd_point
 from qstat_db.statistics.kernel import Flags
 
@@ -62,7 +62,11 @@ class Trial:
         if is_found and not (parameters.until_diagnosis or parameters.exposure):
             is_later = self.histories.begun_after_diagnosis()
             may_explain = is_later.any() and counts_later_moves(is_later)
-            if may_explain and (p_until := self._p_with(replace(parameters, until_diagnosis=True))) is not None:
+            if (
+                may_explain
+                and (p_until := p_with(self.histories, replace(parameters, until_diagnosis=True), self.p_of))
+                is not None
+            ):
                 yield judged(AFTER_DIAGNOSIS, p_until, parameters.alpha)
 
     def _of_codes(self, parameters: Parameters, *, is_found: bool) -> Iterator[Caution]:
@@ -77,7 +81,7 @@ class Trial:
             missing_value=(*parameters.missing_value, *entries),
             categorical=(*parameters.categorical, *scales),
         )
-        p = self._p_with(declared) if is_found and codes else None
+        p = p_with(self.histories, declared, self.p_of) if is_found and codes else None
         for column, own in codes.items():
             told = {"column": column, "value": " or ".join(own.values), "people": own.people, "remedy": f"`{remedy}`"}
             if p is None:
@@ -92,16 +96,18 @@ class Trial:
         if len(stays) and (among is None or among[stays].any()):
             yield ONE_POINT(people=len(np.unique(homes.owner[stays])))
 
-    def _p_with(self, parameters: Parameters) -> float | None:
-        """None if the study cannot take the remedy."""
-        context = self.histories.context
-        needed = min(parameters.permutations, max(_MOST_PERMUTATIONS, round(20 / parameters.alpha)))
-        aside = replace(
-            context, cautions=[], findings=[], progress=lambda _, *done: context.progress("trying a remedy", *done)
-        )
-        try:
-            return self.p_of(self.histories.again(aside, parameters), replace(parameters, permutations=needed))
-        except Cancelled:
-            raise
-        except QstatError:
-            return None
+
+def p_with(histories: Histories, parameters: RunParameters, p_of: Callable[[Histories, Any], float]) -> float | None:
+    """The p of a run with a remedy among its parameters. None if the study cannot take the remedy."""
+    context = histories.context
+    needed = min(parameters.permutations, max(_MOST_PERMUTATIONS, round(20 / parameters.alpha)))
+    aside = replace(
+        context, cautions=[], findings=[], progress=lambda _, *done: context.progress("trying a remedy", *done)
+    )
+    try:
+        again = histories.again(aside, until_diagnosis=parameters.ends_at_diagnosis)
+        return p_of(again, replace(parameters, permutations=needed))
+    except Cancelled:
+        raise
+    except QstatError:
+        return None

@@ -27,8 +27,8 @@ UNRECORDED = CautionType(
 MOVERS_NEAR = CautionType(
     "movers_near",
     "serious",
-    "Cases moved more often than controls, and those who move often tend to live near this focus. Whatever goes with "
-    "moving could then explain the finding. Add each person's number of addresses as a covariate, and --adjust-for it.",
+    "Cases moved more often than controls. Those who move often have short stays in many places, and may live in other "
+    "parts of the map. Allowing for each person's rate of moving, p is {p:statistic g}. {outcome:setting}",
 )
 
 _FOCI_TOLD = 3

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import singledispatch
 
 import numpy as np
 
 from qstat_db import limits
-from qstat_db.analyses.base.cautions import UNEQUAL_RECORDS
-from qstat_db.analyses.base.job import BlockByBlock, Context, Rows
+from qstat_db.analyses.base.cautions import UNEQUAL_RECORDS, judged
+from qstat_db.analyses.base.job import BlockByBlock, Context, Rows, compute
 from qstat_db.analyses.base.sensitivity import of_a_blind_test
 from qstat_db.analyses.inputs.adjustment import Inestimable
 from qstat_db.analyses.inputs.histories import Histories, Located, read_case_control
@@ -28,6 +28,7 @@ from qstat_db.statistics.flaws import imbalance, moving_rate
 from qstat_db.statistics.geometry import rounding_error
 from qstat_db.statistics.kernel import Flags, Floats, Ints
 from qstat_db.statistics.permutations import Purpose, Tally, block_count, block_width, min_p_adjust, stream
+from qstat_db.statistics.weighted import ConditionalBernoulli
 
 _NEARNESS = """
 select * from qstat_data.nearness(
@@ -36,7 +37,7 @@ select * from qstat_data.nearness(
 )
 """
 _RECORDS_Z = 2.7  # two comparisons: about 1 clean study in 100
-_MOVERS_Z = 1.0  # of runs that are significant, and whose cases moved more
+_MOVERS_Z = 2.0  # it only decides whether the remedy is tried
 _UNKNOWN = (math.nan,) * 4
 
 
@@ -102,12 +103,6 @@ def _of_unequal_records(homes: Located, is_case: Flags, assumed: Hypothesis) -> 
             return
 
 
-def _goes_with(excess: Floats, moving: Floats, is_case: Flags) -> float:
-    """The z-score of their correlation, among cases and among controls."""
-    one, other = (own - np.where(is_case, own[is_case].mean(), own[~is_case].mean()) for own in (excess, moving))
-    return float(one @ other / math.sqrt(one**2 @ other**2 + 1e-12))
-
-
 def _p_of(histories: Histories, parameters: ProximityParameters) -> float:
     unused = Nearness(*np.zeros((3, 0, len(histories.subjects))))  # the rings do not decide
     near = unused if parameters.decide_by == "excess" else nearness(histories, parameters)
@@ -164,9 +159,19 @@ class ProximityJob(BlockByBlock):
             strongest = int(self.excess.observed.argmax())
             yield from trial.of_one_point(self.excess.is_near(self.histories.homes, strongest))
             moving = moving_rate(self.histories.homes, len(self.is_case))
-            are_movers = imbalance(moving, self.is_case, self.assumed.null) > _RECORDS_Z
-            if are_movers and _goes_with(self.excess.years[strongest], moving, self.is_case) > _MOVERS_Z:
-                yield MOVERS_NEAR()
+            if imbalance(moving, self.is_case, self.assumed.null) > _MOVERS_Z:
+                yield judged(MOVERS_NEAR, self._p_allowing_for(moving), self.context.level_for(p, parameters.alpha))
+
+    def _p_allowing_for(self, moving: Floats) -> float:
+        """1 if the rate of moving alone tells the cases from the controls."""
+        assert self.excess is not None
+        try:
+            chances = self.assumed.regression.fit({"(moves)": moving})[1].chances
+        except Inestimable:
+            return 1.0
+        assumed = replace(self.assumed, null=ConditionalBernoulli.build(self.assumed.null.strata, chances))
+        job = replace(self, assumed=assumed, numbers=self.numbers[:0], excess=replace(self.excess, assumed=assumed))
+        return job.p_value(compute(self.context, job.block, range(job.blocks), "trying a remedy"))
 
     def finish(self, tally: Tally) -> list[Rows]:
         observed = self._trends

@@ -17,6 +17,7 @@ class VestaParameters(RunParameters):
     latency: tuple[int, ...] = option((), "duration", "Latencies, such as 5y,7y,180d; by default each case's own.")
     weights: bool = option(False, "flag", "Discount each case by 1 - weight: what known risk factors leave.")
     shuffle: str = option("dates", "choice", "Permute dates of diagnosis, or ages at it.", choices=("dates", "ages"))
+    until_diagnosis: bool = option(False, "flag", "End each history at its diagnosis. Illness makes people move.")
     coverage: str = coverage_option()
     ties: str = ties_option()
     local_induction: int | None = option(
@@ -31,3 +32,7 @@ class VestaParameters(RunParameters):
             raise ParameterError("--local-latency needs --latency.")
         if self.latency and (self.local_induction is None) != (self.local_latency is None):
             raise ParameterError("--local-induction and --local-latency name one cell. Give both.")
+
+    @property
+    def ends_at_diagnosis(self) -> bool:
+        return self.until_diagnosis
