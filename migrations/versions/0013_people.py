@@ -12,7 +12,7 @@ _STATEMENTS = (
     "alter table qstat_data.neighbour_set "
     "drop constraint neighbour_set_revision_id_axis_cases_only_period_k_built_by_key, "
     "add unique (revision_id, axis, cases_only, period, k, built_by, ties, until_diagnosis)",
-    "alter table qstat_data.spell_pack add reach float8",
+    "alter table qstat_data.spell_pack add reach float8, drop constraint spell_pack_set_id_fkey",
     "alter table qstat_data.cluster add shrunk_odds_ratio float8, add shrunk_odds_ratio_low float8, "
     "add shrunk_odds_ratio_high float8",
     "create table qstat_data.proximity_excess (run_id int not null, focus_no int, within float8, cases int, "

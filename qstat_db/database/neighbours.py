@@ -54,7 +54,15 @@ class Scope:
 
 
 _CLAIM = f"select * from qstat_data.claim_neighbours({Scope.ARGUMENTS}, %(k)s, %(ties)s)"
-_BASE = "select base_id from qstat_data.visible_neighbour_set where set_id = %s"
+# Counting them takes a pass over all, which a search from a base can do without.
+_STAYS = f"""
+select base_id is not null as has_base, case
+    when base_id is not null and 2 * k * (description ->> 'residences')::bigint <= %(most)s
+        then (description ->> 'residences')::bigint
+    else (select count(*) from qstat_data.stays({Scope.ARGUMENTS}))
+end as stays
+from qstat_data.visible_neighbour_set join qstat_data.visible_revision using (revision_id) where set_id = %(set_id)s
+"""
 _HORIZON = """
 select horizon, qstat_data.day_no(closes)
 from qstat_data.visible_neighbour_set join qstat_data.visible_revision using (revision_id) where set_id = %s
@@ -101,12 +109,12 @@ def stored_set(
         stored = StoredSet(set_id, *one(connection, _HORIZON, [set_id]))
         if ready:
             return stored
-        stays = one(connection, f"select count(*) as n from qstat_data.stays({Scope.ARGUMENTS})", key).n
+        has_base, stays = one(connection, _STAYS, key | {"set_id": set_id, "most": limits.SPELLS})
         if 2 * k * stays > limits.SPELLS:
             raise QstatError(
                 f"k = {k} on {stays:,} addresses needs more than {limits.SPELLS:,} spells. Use a smaller k."
             )
-        in_a_chunk = _STAYS_IN_A_CHUNK_WITH_A_BASE if one(connection, _BASE, [set_id]).base_id else _STAYS_IN_A_CHUNK
+        in_a_chunk = _STAYS_IN_A_CHUNK_WITH_A_BASE if has_base else _STAYS_IN_A_CHUNK
         _build(server, set_id, stays // in_a_chunk + 1, jobs, progress)
         connection.execute("update qstat_data.writable_neighbour_set set ready = true where set_id = %s", [set_id])
         update_statistics(connection, ["neighbour_set", "spell_pack"])

@@ -52,7 +52,7 @@ union all
 select subgroup, 'rising' from qstat_data.watch where schedule_id = %s and is_rising
 """
 _PAST_NEIGHBOURS = """
-delete from qstat_data.neighbour_set where revision_id = %s and set_id > %s and upper(period) < least(%s,
+delete from qstat_data.neighbour_set where revision_id = %s and ready and set_id > %s and upper(period) < least(%s,
     current_date - 7)
 """
 _AT_THE_START = ("subgroup", "finding", "place", "period", "cases", "expected", "p_value", "recurrence_days")

@@ -14,12 +14,13 @@ comment on function qstat_data.searched_stays is
 'Open addresses run to the horizon, just after the last move, so that no date of diagnosis has a say in the search.';
 
 create or replace function qstat_data.index_stays(wanted qstat_data.neighbour_set, chunks int) returns void
-language plpgsql set search_path from current as $$
+language plpgsql set search_path from current set enable_mergejoin = off as $$
 declare
     on_sphere boolean := (select geographic from qstat_data.visible_revision where revision_id = wanted.revision_id);
     steps float8 := wanted.steps;
     east float8 := 0;
     north float8 := 0;
+    people int := (select max(subject_no) + 1 from qstat_data.visible_subject where revision_id = wanted.revision_id);
     most int;
 begin
     -- Subjects who are one person are not each other's neighbours.
@@ -32,15 +33,20 @@ begin
 
     -- Geometry sorts along a Hilbert curve. With a base most spells are copied, which is quicker by owner.
     create temporary table stay as
-    select
-        is_focus, owner_no, coalesce(person_no, owner_no) as person_no, place_no, first_day, end_day, x, y, z,
-        ntile(chunks) over nearby - 1 as chunk
-    from qstat_data.searched_stays(wanted) left join pg_temp.same_person on subject_no = owner_no,
-        qstat_data.position(qstat_data.in_steps(st_x(geom), steps), qstat_data.in_steps(st_y(geom), steps), on_sphere)
-    window nearby as (
-        order by case when wanted.base_id is not null then owner_no else 0 end,
-            case when wanted.base_id is null then geom end, is_focus, place_no
-    );
+    with placed as not materialized (
+        select is_focus, owner_no, coalesce(person_no, owner_no) as person_no, place_no, first_day, end_day, x, y, z,
+            geom
+        from qstat_data.searched_stays(wanted) left join pg_temp.same_person on subject_no = owner_no,
+            qstat_data.position(qstat_data.in_steps(st_x(geom), steps), qstat_data.in_steps(st_y(geom), steps),
+                on_sphere)
+    )
+    select is_focus, owner_no, person_no, place_no, first_day, end_day, x, y, z,
+        ntile(chunks) over (order by geom, is_focus, place_no) - 1 as chunk
+    from placed where wanted.base_id is null
+    union all
+    select is_focus, owner_no, person_no, place_no, first_day, end_day, x, y, z,
+        least(owner_no::bigint * chunks / people, chunks - 1)::int
+    from placed where wanted.base_id is not null;
     create index on pg_temp.stay (chunk);
 
     -- The index is flat. On the sphere it holds the view from above the study's middle, in which no
@@ -97,7 +103,7 @@ end $$;
 comment on function qstat_data.index_stays is
 'Fills this connection''s temporary tables for store_spells. They vanish with it, however it ends.';
 
-create or replace function qstat_data.search_chunk(wanted qstat_data.neighbour_set, part int, spared int[])
+create or replace function qstat_data.search_chunk(wanted qstat_data.neighbour_set, part int, places int[])
 returns void
 language plpgsql
 set search_path from current set enable_seqscan = off set enable_bitmapscan = off set jit = off as $$
@@ -110,7 +116,7 @@ begin
         select is_focus, owner_no, person_no, place_no, x, y, z, first_day as from_day, end_day as to_day,
             1::float8 as slack, '{}'::bigint[] as spells, null::float8 as reach
         from pg_temp.stay
-        where chunk = part and (is_focus or place_no not in (select unnest(spared)))
+        where chunk = part and (places is null or is_focus or place_no in (select unnest(places)))
         union all
         select leg.is_focus, leg.owner_no, leg.person_no, leg.place_no, leg.x, leg.y, leg.z, sweep.reached, leg.to_day,
             leg.slack * case when sweep.reached = leg.from_day then 3 else 1.5 end, sweep.spells,
@@ -171,8 +177,8 @@ begin
     from leg where cardinality(spells) > 0 or reach = 'infinity';
 end $$;
 comment on function qstat_data.search_chunk is
-'The search itself, on the tables of index_stays. It passes over the `spared` addresses. A pack''s `reach` is the '
-'squared distance of its furthest neighbour, or infinite if there were ever fewer than k.';
+'The search itself, on the tables of index_stays. It takes only the addresses `places`, unless that is null. '
+'A pack''s `reach` is the squared distance of its furthest neighbour, or infinite if there were ever fewer than k.';
 
 create or replace function qstat_data.store_spells(set_id int, chunk int, chunks int) returns void
 language plpgsql as $$
@@ -185,7 +191,7 @@ begin
         perform qstat_data.compare_stays(wanted) where wanted.base_id is not null;
     end if;
     perform qstat_data.search_chunk(
-        wanted, chunk, case when wanted.base_id is null then '{}' else qstat_data.keep_spells(wanted, chunk) end
+        wanted, chunk, case when wanted.base_id is not null then qstat_data.keep_spells(wanted, chunk) end
     );
 end $$;
 comment on function qstat_data.store_spells is

@@ -1,7 +1,7 @@
 -- Searching again only where a change can reach.
 --
 -- A set may have a base: an earlier set of the same study. An address keeps the base's spells unless it has changed
--- itself, or someone came or went within its reach while it was lived in. The base is first brought to the new period:
+-- itself, or someone came or went within the reach that it had then. The base is first brought to the new period:
 -- it is cut to that, and whoever was there on its last day stays until the new end.
 
 create or replace function qstat_data.search_ends(own qstat_data.neighbour_set) returns int
@@ -41,40 +41,54 @@ begin
         left join pg_temp.renumbered using (old_no) order by old_no
     ) as numbers;
 
-    create temporary table old_stay as
-    select new_no as owner_no, owner_no as old_owner, place_no as old_place, x, y, z,
-        greatest(first_day, opens) as first_day, qstat_data.moved_end(end_day, old_end, new_end) as end_day,
-        greatest(first_day, opens) <> first_day or qstat_data.moved_end(end_day, old_end, new_end) <> end_day as is_cut
-    from qstat_data.searched_stays(base) left join pg_temp.renumbered on old_no = owner_no,
-        qstat_data.position(qstat_data.in_steps(st_x(geom), steps), qstat_data.in_steps(st_y(geom), steps), on_sphere)
-    where not is_focus;
-
     create temporary table paired as
     select chunk, owner_no, place_no, old_owner, old_place, is_cut, x, y, z, first_day,
         new.end_day, old.end_day as old_end_day
     from (select * from pg_temp.stay where not is_focus) as new
-    full join (select * from pg_temp.old_stay where first_day < end_day) as old using (owner_no, first_day, x, y, z);
+    full join (
+        select new_no as owner_no, owner_no as old_owner, place_no as old_place, x, y, z, moved.end_day,
+            case when moved.first_day < moved.end_day then moved.first_day end as first_day,
+            (moved.first_day, moved.end_day) <> (stay.first_day, stay.end_day) as is_cut
+        from qstat_data.searched_stays(base) as stay left join pg_temp.renumbered on old_no = owner_no,
+            qstat_data.position(qstat_data.in_steps(st_x(geom), steps), qstat_data.in_steps(st_y(geom), steps),
+                on_sphere),
+            lateral (select greatest(first_day, opens), qstat_data.moved_end(end_day, old_end, new_end))
+                as moved (first_day, end_day)
+        where not is_focus
+    ) as old using (owner_no, first_day, x, y, z);
     create index on pg_temp.paired (chunk);
 
     create temporary table change as
     select x, y, z, pg_temp.seen(x, y, z) as seen, case when end_day is null then old_owner end as leaver,
         case when end_day + old_end_day is null then first_day else least(end_day, old_end_day) end as first_day,
         greatest(end_day, old_end_day) as end_day
-    from pg_temp.paired where end_day is distinct from old_end_day
+    from pg_temp.paired where end_day is distinct from old_end_day and first_day is not null
     union all
     -- A point that becomes a crowd, or ceases to be one, has another order at all times.
     select x, y, z, pg_temp.seen(x, y, z), null, 0, qstat_data.end_of_time()
-    from (select x, y, z from pg_temp.old_stay group by x, y, z having count(*) > wanted.k + 1) as old
-    full join pg_temp.crowd using (x, y, z)
-    where wanted.ties = 'ring' and (old.x is null or crowd_no is null);
+    from pg_temp.paired
+    where wanted.ties = 'ring' and (x, y, z) in (select x, y, z from pg_temp.paired where place_no + old_place is null)
+    group by x, y, z having (count(place_no) > wanted.k + 1) <> (count(old_place) > wanted.k + 1);
     create index on pg_temp.change using gist (seen);
-    drop table pg_temp.old_stay;
     if (select count(*) from pg_temp.change) > (select count(*) / 10 + 100 from pg_temp.stay) then
         truncate pg_temp.paired;  -- nearly all would be searched anyway
     end if;
 end $$;
 comment on function qstat_data.compare_stays is
 'Fills the temporary tables `paired`, of the stays before and after, and `change`, of where and when they differ.';
+
+create or replace function qstat_data.has_spell(spells bigint[], subject int, first_day int, end_day int, old_end int)
+returns boolean
+language sql immutable parallel safe cost 1000
+return exists (
+    select 1 from unnest(spells) as own (spell)
+    where
+        qstat_data.spell_first(own.spell) < end_day and coalesce(qstat_data.spell_subject(own.spell) = subject, true)
+        and (qstat_data.spell_end(own.spell) > first_day or qstat_data.spell_end(own.spell) = old_end)
+);
+comment on function qstat_data.has_spell is
+'Whether this subject, or if that is null anyone, is a neighbour on one of these days. A spell that ends with the '
+'base''s period goes on.';
 
 create or replace function qstat_data.keep_spells(wanted qstat_data.neighbour_set, part int) returns int[]
 language plpgsql
@@ -88,29 +102,37 @@ declare
     renumbers boolean;
     numbers int[];
     owners int[];
-    spared int[];
+    places int[];
 begin
     select own.opens, own.old_end, own.new_end, own.renumbers, own.numbers || '{}'::int[]
     into opens, old_end, new_end, renumbers, numbers from pg_temp.shift as own;
+    if not exists (select from pg_temp.paired where chunk >= 0) then
+        return null;
+    end if;
     owners := array(select distinct old_owner from pg_temp.paired where chunk = part and old_owner is not null);
     with old as materialized (
         select place_no as old_place, spells, reach from qstat_data.visible_spell_pack
         where set_id = wanted.base_id and not is_focus and owner_no = any(owners)
     ),
     pack as materialized (
-        select owner_no, place_no, is_cut, spells, reach, exists (
-            select from pg_temp.change
-            where seen <@ box(middle - span, middle + span)
-                and change.first_day < paired.end_day and change.end_day > paired.first_day
-                and qstat_data.squared(change.x - paired.x, change.y - paired.y, change.z - paired.z) <= reach
-                and (leaver is null or leaver in (select qstat_data.spell_subject(unnest(spells))))
-        ) as is_reached
-        from pg_temp.paired join old using (old_place),
-            lateral (
-                select pg_temp.seen(x, y, z), point(1.000001, 1.000001) * point(least(sqrt(reach) + 1e-5, 1e17), 0)
-            ) as around (middle, span)
-        where chunk = part and paired.end_day = old_end_day
+        select owner_no, place_no, is_cut, spells, reach, case
+            when reach is null or paired.end_day <> old_end_day then true
+            else exists (
+                select from pg_temp.change
+                where seen <@ box(circle(  -- the square within this circle holds all of the reach
+                    pg_temp.seen(paired.x, paired.y, paired.z), 1.4143 * least(sqrt(reach) + 1e-5, 1e17)
+                ))
+                    and change.first_day < paired.end_day and change.end_day > paired.first_day
+                    and qstat_data.squared(change.x - paired.x, change.y - paired.y, change.z - paired.z) <= reach
+                    and (
+                        reach = 'infinity'
+                        or qstat_data.has_spell(spells, leaver, change.first_day, change.end_day, old_end)
+                    )
+            )
+        end as is_reached
+        from pg_temp.paired left join old using (old_place) where chunk = part
     ),
+    reached as materialized (select distinct place_no from pack where is_reached),
     kept as (
         insert into qstat_data.spell_pack (set_id, is_focus, owner_no, place_no, reach, spells)
         select wanted.set_id, false, owner_no, place_no, reach,
@@ -123,10 +145,11 @@ begin
                 ) as moved
                 where first_day < end_day
             ) end
-        from pack where place_no not in (select place_no from pack where is_reached)
+        from pack where place_no not in (select place_no from reached)
     )
-    select array(select place_no from pack group by place_no having not bool_or(is_reached)) into spared;
-    return spared;
+    select array(table reached) into places;
+    return places;
 end $$;
 comment on function qstat_data.keep_spells is
-'Copies the base''s spells for those of a chunk''s addresses that no change can reach, and returns their numbers.';
+'Copies the base''s spells for those of a chunk''s addresses that no change can reach. Returns the others, or null '
+'if all are to be searched.';

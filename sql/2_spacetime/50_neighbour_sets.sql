@@ -9,6 +9,25 @@ comment on function qstat_data.builder is
 'Under which name the caller stores neighbours. The owner''s and the administrators'' go under none and serve all; '
 'anyone else''s serve that account alone, which so cannot steer another''s results.';
 
+create or replace trigger delete_parts after delete on qstat_data.neighbour_set
+for each row execute function qstat_data.delete_parts('set_id');
+
+create or replace function qstat_data.stays_digest(own qstat_data.neighbour_set) returns text
+language plpgsql stable set search_path from current set enable_mergejoin = off as $$
+begin
+    return concat_ws(' ', own.horizon, (
+        -- A record's hash is a sum over its columns, so it is hashed again.
+        select sum(hashint8extended(
+            hash_record_extended(row(is_focus, owner_no, place_no, first_day, end_day, st_x(geom), st_y(geom)), 0), 0
+        ))
+        from qstat_data.searched_stays(own)
+    ), (
+        select sum(qstat_data.fingerprint(subject_no || ' ' || person_no)) from qstat_data.visible_subject
+        where revision_id = own.revision_id
+    ));
+end $$;
+comment on function qstat_data.stays_digest is 'Equal for two sets that would get the same spells.';
+
 create or replace function qstat_data.claim_neighbours(
     of_revision int, on_axis text, only_cases boolean, during daterange, is_cut boolean, nearest int, tie_rule text,
     out set_id int, out ready boolean
@@ -56,28 +75,23 @@ begin
             having max(lower(period)) >= coalesce(lower(during), '-infinity')
     )
     returning * into fresh;
-    select concat_ws(' ', fresh.horizon, (
-        select sum(hashtextextended(concat_ws(' ', is_focus, owner_no, place_no, first_day, end_day) || geom::text, 0))
-        from qstat_data.searched_stays(fresh)
-    ), (
-        select sum(qstat_data.fingerprint(subject_no || ' ' || person_no)) from qstat_data.subject
-        where revision_id = of_revision
-    ))
-    into fresh.digest;
     select other.* into earlier
     from qstat_data.neighbour_set as other join qstat_data.revision using (revision_id)
     where (study_id, geographic, axis, cases_only, until_diagnosis, k, ties)
         = (own.study_id, own.geographic, on_axis, only_cases, is_cut, nearest, tie_rule)
         and steps is not distinct from fresh.steps and ready and has_reach and built_by in (me, '')
-    order by other.digest = fresh.digest desc, lower(period) is not distinct from lower(during) desc, used_at desc
+    order by period = during desc, lower(period) is not distinct from lower(during) desc, used_at desc
     limit 1 for key share of other;
-    if earlier.digest = fresh.digest then
+    if earlier.period = during then
+        fresh.digest := qstat_data.stays_digest(fresh);
+        fresh.ready := fresh.digest = coalesce(earlier.digest, qstat_data.stays_digest(earlier));
+    end if;
+    if fresh.ready then
         insert into qstat_data.spell_pack (set_id, is_focus, owner_no, place_no, spells, reach)
         select fresh.set_id, is_focus, owner_no, place_no, spells, reach from qstat_data.spell_pack
         where set_id = earlier.set_id;
     end if;
-    update qstat_data.neighbour_set
-    set digest = fresh.digest, base_id = earlier.set_id, ready = coalesce(earlier.digest = fresh.digest, false)
+    update qstat_data.neighbour_set set digest = fresh.digest, base_id = earlier.set_id, ready = fresh.ready
     where set_id = fresh.set_id
     returning set_id, ready into set_id, ready;
 end $$;
