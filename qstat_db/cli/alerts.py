@@ -84,7 +84,7 @@ def list_alerts(every: bool, as_json: bool) -> None:
 @json_option
 def show(alert_id: int, output: str | None, as_json: bool) -> None:
     """Show an alert with its history, its notes, and the cases that are new since the last look."""
-    from qstat_db.surveillance.desk import in_words
+    from qstat_db.surveillance.desk import in_words, remarks_on_the_list
 
     with database() as opened:
         row = opened.alert_show(alert_id)
@@ -117,6 +117,8 @@ def show(alert_id: int, output: str | None, as_json: bool) -> None:
         say("\nNotes")
         show_filled([{name: note[name] for name in ("at", "account", "state", "note")} for note in row["notes"]])
     _show_new_cases(row["line_list"])
+    if remarks := remarks_on_the_list(row):
+        say("", *remarks)
     say(
         f"\nThe line list is in {written}." if written else "",
         f"For its map and curve: qstat report {row['run_id']} --output alert.html",

@@ -305,7 +305,7 @@ table(
     columns(TEXT, id="case_id"),
     columns(MOMENT, setting="joined_at"),
 )
-view("alert_case", key="alert_id cluster_no", setting="joined_at is_new", **_LINE_LIST)
+view("alert_case", key="alert_id cluster_no", setting="joined_at is_new is_later is_withdrawn", **_LINE_LIST)
 _note = table(
     "acknowledgement",
     columns(INT, key="alert_id schedule_id"),

@@ -81,6 +81,7 @@ def _render(reader: AnyReader, run: Run, options: ReportOptions) -> str:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment.from_string((assets / "report.html").read_text("utf-8")).render(
         run=run,
+        chosen=run.subgroup or ", ".join(reader.parameters.picks),
         audience=reader.audience,
         verdict=verdict_sentence(analysis, run.outcome, findings, cautions),
         tone="untested" if is_untested else "found" if run.outcome == "found" else "calm",

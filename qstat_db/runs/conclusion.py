@@ -134,9 +134,7 @@ def _of_the_feed(reader: AnyReader, run: Any, verdict: Finding, context: "Contex
     from qstat_db.runs.feed import DatedCases  # SciPy is slow to import
 
     until = parameters.to and min(parameters.to, today + timedelta(1))
-    state = DatedCases(reader.connection, context.revision.revision_id, context.choice, context.cache).judge(
-        parameters, until
-    )
+    state = DatedCases(reader.connection, context.revision, context.choice, context.cache).judge(parameters, until)
     if state and state.silence and not is_scheduled:
         yield state.silence
     if state and state.surge and not verdict.significant:

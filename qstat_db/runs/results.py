@@ -45,7 +45,8 @@ class Result:
 
     @cached_property
     def columns(self) -> list[str]:
-        return [row.name for row in self.connection.execute(_COLUMNS, [self.view])]
+        needless = () if self.alert_id is None else ("run_id", "cluster_no")
+        return [row.name for row in self.connection.execute(_COLUMNS, [self.view]) if row.name not in needless]
 
     @property
     def has_geometry(self) -> bool:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
-from scipy.special import betainc, gammaln
+from scipy.special import betainc, expit, gammaln
 
 Ints = NDArray[np.signedinteger[Any]]
 Floats = NDArray[np.float64]
@@ -22,6 +22,9 @@ _LOOSE_LEVEL = 0.01
 _TRICKLE = 0.1  # a feed below this share of its level is silent
 _THINNED = 0.25  # and so is one below this share for one or two whole weeks
 _SURGE = 2  # times the level
+_FEWEST_IN_A_SURGE = 4
+_FADING_DAYS = (5, 10, 20)  # the scales of a logistic decline, which falls from 88% to 12% in four of them
+_EVIDENCE_OF_FADING = 2  # a log-likelihood ratio
 _LATEST_DAYS = 14  # in which a surge, or a silent week that has ended, still matters
 _SMALLEST_PART = 0.1  # of the usual cases, which places must hold for their silence to count
 _FEWEST_STEPS = 2  # one missing day is usually a late loader
@@ -83,13 +86,38 @@ def find_silence(feed: Feed, longest_days: float) -> Silence | None:
     return max(total or partial, key=lambda silence: silence.expected, default=None) or _ended_silence(feed)
 
 
-def find_surge(feed: Feed) -> float | None:
-    """How many times its level the whole feed has had in its last days, if that is far more than chance explains."""
+def find_surge(feed: Feed, days_on_record: float = 0) -> float | None:
+    """How many times its level the whole feed has had in its last days, if that is far more than chance explains.
+
+    A table may have been kept for `days_on_record`, and so for longer than it has had these cases. The result is
+    infinite if it had none before.
+    """
     if not len(feed.age):
         return None
+    oldest = int(days_on_record / feed.step_days) - 1
+    feed = replace(
+        feed, age=np.append(feed.age, oldest), place=np.append(feed.place, 0), cases=np.append(feed.cases, 0)
+    )
     comparisons = (_Comparison.of(feed, steps) for steps in _lengths(feed, max(_LATEST_DAYS, 2 * feed.step_days)))
-    ratios = (comparison.surge() for comparison in comparisons if comparison.earlier.any())
+    ratios = (comparison.surge() for comparison in comparisons if comparison.blocks)
     return max(filter(None, ratios), default=None)
+
+
+def has_faded(feed: Feed, silence: Silence) -> bool:
+    """Whether the cases fell off over weeks, as a season's do, and not at once, as those of a broken feed do.
+
+    A step and a logistic decline are each fitted to the silence and the twelve weeks before, by maximum likelihood.
+    """
+    steps = round((silence.days + 7 * _BASELINE_CYCLES) / feed.step_days)
+    counts = np.bincount(feed.age, feed.cases, steps)[: min(steps, feed.age.max() + 1)]
+    days = np.arange(len(counts)) * feed.step_days
+    since_the_fall = days - (days[:, None] - feed.step_days / 2)  # for each day on which it could have been
+
+    def best_fit(scale: float) -> float:
+        shapes = (floor + (1 - floor) * expit(since_the_fall / scale) for floor in (1e-3, 0.01, 0.05, 0.2))
+        return max(float((np.log(shape / shape.sum(axis=1, keepdims=True)) @ counts).max()) for shape in shapes)
+
+    return max(map(best_fit, _FADING_DAYS)) > max(map(best_fit, (0.01, 1.5))) + _EVIDENCE_OF_FADING
 
 
 def _ended_silence(feed: Feed) -> Silence | None:
@@ -166,10 +194,13 @@ class _Comparison:
     def surge(self) -> float | None:
         before = self.feed.cases[self.earlier].sum()
         now = self.feed.cases[self.recent].sum()
-        dispersion = self._dispersion(np.zeros_like(self.feed.place), 1)[0]
-        ratio = float(now / self._silence(before).expected)
-        if ratio < _SURGE:
+        ratio = float(now / self._silence(before).expected) if before else np.inf
+        if ratio < _SURGE or now < _FEWEST_IN_A_SURGE:
             return None
+        # Successive differences (von Neumann 1941), so that the start of a season does not pass for scatter.
+        counts = np.bincount(self.block[self.earlier], self.feed.cases[self.earlier], self.blocks)
+        scatter = (np.diff(counts) ** 2).sum() / max(2 * (self.blocks - 1), 1) / max(counts.mean(), 1e-9)
+        dispersion = max(min(scatter, self._dispersion(np.zeros_like(self.feed.place), 1)[0]), 1)
         p = betainc(now / dispersion, before / dispersion + 1, self.time_share)  # the binomial's upper tail
         return ratio if p <= _LEVEL else None
 

@@ -8,11 +8,15 @@ from psycopg.rows import dict_row
 
 from qstat_db.database.server import Connection, one
 from qstat_db.errors import QstatError
-from qstat_db.messages.prose import expected_text, recurrence
+from qstat_db.messages.prose import count, expected_text, recurrence
 
 Row = dict[str, Any]
 
 WAITING = ("unread", "raised again")  # the states in which nobody has answered
+_CASES = """
+select case_id, date, cases, area_id, area_name, report_date, details, is_new, is_later, is_withdrawn
+from qstat.alert_case where alert_id = %s order by date desc, area_id, case_id
+"""
 
 
 def rows(connection: Connection, query: str, *values: object) -> list[Row]:
@@ -33,12 +37,10 @@ def alert_with_history(connection: Connection, alert_id: int) -> Row:
 def with_history(connection: Connection, alert: Row) -> Row:
     number = alert["alert_id"]
     history = "select raised_at, run_id, status, cases, expected, growth, p_value, recurrence_days from qstat.alert"
-    cases = "select case_id, date, cases, area_id, area_name, report_date, details, is_new from qstat.alert_case"
-    cases += " where alert_id = %s order by date desc, area_id, case_id"
     return alert | {
         "history": rows(connection, f"{history} where alert_id = %s order by raised_at", number),
         "notes": rows(connection, "select * from qstat.alert_note where alert_id = %s order by at", number),
-        "line_list": rows(connection, cases, number) if may_see_cases(connection) else None,
+        "line_list": rows(connection, _CASES, number) if may_see_cases(connection) else None,
     }
 
 
@@ -65,9 +67,29 @@ def in_words(alert: Mapping[str, Any]) -> dict[str, str]:
     }
 
 
+def remarks_on_the_list(alert: Row) -> list[str]:
+    """Why a line list may differ from the alert's count, or from the table as it is today."""
+    cases = alert["line_list"] or []
+    later, withdrawn = (sum(case["cases"] for case in cases if case[flag]) for flag in ("is_later", "is_withdrawn"))
+    during = sum(case["cases"] for case in cases) - later
+    remarks = {
+        f"The list is as the look of {alert['last_seen_at']:%Y-%m-%d} saw it.": cases and alert["status"] == "ended",
+        f"Of its cases, {withdrawn:,} have since been withdrawn from the table or from this disease.": withdrawn,
+        f"It has {count(later, 'later case')} too, of days that were not scanned yet.": later,
+        f"The scan counted {alert['cases']} of {during:,}, since a household counts once.": during
+        > (alert["cases"] or during),
+    }
+    return [text for text, applies in remarks.items() if applies]
+
+
+def _remark(case: Row) -> str | None:
+    return ", ".join(word for word in ("new", "later", "withdrawn") if case[f"is_{word}"]) or None
+
+
 def line_list_table(cases: list[Row]) -> tuple[list[str], list[list[str]]]:
     """Headings and cells. A column with nothing in it is left out."""
     columns: list[tuple[str, list[object]]] = [
+        ("", [_remark(case) for case in cases]),
         ("case", [case["case_id"] for case in cases]),
         ("date", [case["date"] for case in cases]),
         ("reported", [case["report_date"] for case in cases]),

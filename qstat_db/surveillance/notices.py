@@ -36,7 +36,8 @@ _OTHER_NEWS = {
     ),
     "rise": (
         "has a rise over the whole map",
-        "found at least twice the usual number of cases in the newest days. No one place stands out, so there is no "
+        "found at least twice the usual number of cases in the newest days. The scan found no place that stands out, "
+        "so there is no "
         "alert. For more: qstat show {run}",
     ),
 }

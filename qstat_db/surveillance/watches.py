@@ -1,7 +1,7 @@
 """A schedule's watch on its feed, and with --by on each subgroup's: whether the cases come in, and are whole."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
@@ -30,8 +30,9 @@ LOST_CASES = CautionType(
 FAULTY_ROWS = CautionType(
     "faulty_subgroup",
     "serious",
-    "Of its rows, {rows:text many} are faulty and were set aside. Mend those that `qstat.set_aside` lists.",
-    untested="many of its rows are faulty",
+    "Of its rows, {rows:text many} were left out, as faulty or for lack of a known place or date. They could be an "
+    "outbreak. Mend them; `qstat.set_aside` lists the faulty ones.",
+    untested="many of its rows could not be used",
 )
 
 FEWEST_LOST = 5  # rows, below which no loss of people is sudden
@@ -152,8 +153,10 @@ class Watcher:
         if standing.feed == "ignore" or (standing.to and not standing.moves_with_today):
             return None
         tonight = standing.on(self.today)
-        cases = DatedCases(self.connection, self.revision.revision_id, part.choice, self.cache)
+        cases = DatedCases(self.connection, self.revision, part.choice, self.cache)
         state = cases.judge(tonight, tonight.to or self.today)
+        if state and state.has_faded and part.name:  # its season has ended, since the other diseases still come in
+            return replace(state, silence=None)
         if state is None or state.silence is None or last_feed is not None:
             return state
         counts_by_date = analysis_named(self.plan.analysis).unit in ("events", "areas")

@@ -18,7 +18,7 @@ comment on view qstat.cluster_curve is
 'The epidemic curve of each significant cluster of a count scan: observed and expected cases in every step of the '
 'period, at the cluster''s places and outside them. `during` marks the cluster''s own steps.';
 
-create or replace function qstat_data.cases_during(this_run int, this_cluster int)
+create or replace function qstat_data.cases_during(this_run int, this_cluster int, with_later boolean default false)
 returns table (
     case_id text, area_no int, first_day int, cases float8, reported_day int, details jsonb, geom geometry,
     is_inside boolean
@@ -31,20 +31,23 @@ language sql stable set search_path from current as $$
     select case_id, area_no, own.first_day, cases, reported_day, details, own.geom,
         coalesce(area_no in (select place_no from member), false)
         or area_no is null and (st_x(own.geom), st_y(own.geom)) in (select st_x(geom), st_y(geom) from member)
+        or area_no is null and own.first_day >= upper(lasting) and coalesce(st_covers(cluster.geom, own.geom), false)
     from qstat_data.visible_run as run
     join qstat.cluster using (run_id)
     join qstat_data.visible_case_choice using (run_id),
+        coalesce(days, int4range(qstat_data.day_no(lower(period)), qstat_data.day_no(upper(period)))) as lasting,
         qstat_data.listed_cases(
             revision_id, levels,
-            coalesce(days, int4range(qstat_data.day_no(lower(period)), qstat_data.day_no(upper(period)))),
+            case when with_later and parameters -> 'prospective' = 'true' then int4range(lower(lasting), null) else lasting end,
             qstat_data.day_no((parameters ->> 'reported_before')::date)
         ) as own
     where (run_id, cluster_no) = (this_run, this_cluster)
 $$;
 comment on function qstat_data.cases_during is
-'The cases that a count scan looked at while one of its clusters lasted, inside it and elsewhere.';
+'The cases that a count scan looked at while one of its clusters lasted, inside it and elsewhere. '
+'`with_later` adds those of the days after a prospective scan''s period, which were left out as incomplete.';
 
-create or replace function qstat_data.line_list(this_run int, this_cluster int)
+create or replace function qstat_data.line_list(this_run int, this_cluster int, with_later boolean default false)
 returns table (
     case_id text, date date, cases int, area_id text, area_name text, report_date date, details jsonb, geom geometry
 )
@@ -57,7 +60,7 @@ begin
         return query
         select case_id, case when has_dates then date '1800-01-01' + first_day end, cases::int, area_id, name,
             date '1800-01-01' + reported_day, details, geom
-        from qstat_data.cases_during(this_run, this_cluster)
+        from qstat_data.cases_during(this_run, this_cluster, with_later)
         left join (select * from qstat_data.visible_area where revision_id = revision) as area using (area_no),
             (select period is not null from qstat.cluster where (run_id, cluster_no) = (this_run, this_cluster))
                 as own (has_dates)

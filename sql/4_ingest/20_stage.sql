@@ -16,7 +16,9 @@ comment on function qstat_data.open_stage is 'Makes the tables in which any kind
 create or replace function qstat_data.stage_records() returns void
 language plpgsql as $$
 begin
-    create temporary table staged_record (line bigint, case_id text, reported_day int, details jsonb) on commit drop;
+    create temporary table staged_record (
+        line bigint, case_id text, reported_day int, details jsonb, digest text
+    ) on commit drop;
     create temporary table recorded (case_id text, report_date text, line_list text[]) on commit drop;
 end $$;
 comment on function qstat_data.stage_records is

@@ -125,7 +125,7 @@ begin
         if now.cluster_no is not null and plan.replayed_by is null then
             insert into qstat_data.alert_case (schedule_id, alert_id, case_id, joined_at)
             select plan.schedule_id, now.alert_id, case_id, moment
-            from qstat_data.line_list(this_run, now.cluster_no) where case_id is not null
+            from qstat_data.line_list(this_run, now.cluster_no, true) where case_id is not null
             on conflict do nothing;
         end if;
     end loop;
@@ -200,10 +200,10 @@ begin
         perform qstat_data.announce(news, plan.study_id, plan.schedule_id, part.run_id, null, part.subgroup)
         from lateral (
             select case
+                when part.is_rising and not part.was_rising then 'rise'
                 when part.state = 'failed' and part.last_state is distinct from 'failed' then 'failed'
                 when part.state = 'not tested' and part.last_state is distinct from 'not tested' and not part.has_fault
                     then 'not_tested'
-                when part.is_rising and not part.was_rising then 'rise'
             end
         ) as own (news)
         where news is not null;

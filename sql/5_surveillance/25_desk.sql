@@ -119,6 +119,19 @@ comment on view qstat.alert_state is
 'what people have said: unread, acknowledged, investigating, confirmed, dismissed or raised again. Readers get no '
 '`place`.';
 
+create or replace function qstat_data.present_cases(this_run int) returns text[]
+language sql stable as $$
+    select array(
+        select case_id from qstat_data.listed_cases(latest.revision_id, levels, '(,)', null)
+        where case_id is not null
+    )
+    from qstat_data.visible_run as run join qstat_data.latest using (study_id)
+    join qstat_data.visible_case_choice using (run_id)
+    where run_id = this_run and latest.revision_id <> run.revision_id
+$$;
+comment on function qstat_data.present_cases is
+'The IDs of the cases that a count scan would pick from its study today. Null if the study has not changed.';
+
 create or replace view qstat.alert_case as
 select
     state.run_id,
@@ -136,12 +149,18 @@ select
         select coalesce(max(noted.at), 'infinity') from qstat_data.acknowledgement as noted
         where noted.alert_id = state.alert_id and noted.account is not null
     ) as is_new,
+    coalesce(own.date >= upper(state.period) and run.parameters -> 'prospective' = 'true', false) as is_later,
+    coalesce(own.case_id <> all(present.ids), false) as is_withdrawn,
     own.geom
 from qstat.alert_state as state
-cross join lateral qstat_data.line_list(state.run_id, state.cluster_no) as own
+inner join qstat_data.run on state.run_id = run.run_id
+cross join lateral qstat_data.present_cases(state.run_id) as present (ids)
+cross join lateral qstat_data.line_list(state.run_id, state.cluster_no, true) as own
 left join qstat_data.alert_case as listed on state.alert_id = listed.alert_id and own.case_id = listed.case_id;
 comment on view qstat.alert_case is
-'The line list of each alert. A case `is_new` if it joined at the last look, or after the last note on the alert.';
+'The line list of each alert, as its last look saw it. A case `is_new` if it joined at that look, or after the last '
+'note. It `is_later` if its day is after the period that was scanned, and `is_withdrawn` if it has since left the '
+'table or the disease.';
 
 create or replace function qstat.set_alert_state(alert_id int, state text, note text default null) returns void
 language plpgsql security definer set search_path = pg_catalog, pg_temp as $$

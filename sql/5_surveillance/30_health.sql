@@ -34,7 +34,8 @@ select
             then 'Part of the map has stopped reporting cases. Check who has stopped.'
         when watch.fault ->> 'code' = 'lost_cases'
             then 'Many of its cases have gone from the table. Restore them, or run `qstat schedule tick --accept-loss`.'
-        when watch.fault is not null then 'Many of its rows are faulty. Mend those that qstat.set_aside lists.'
+        when watch.fault is not null
+            then 'Many of its rows lack a known place or date, or are faulty. They could be an outbreak: mend them.'
         when watch.state = 'not tested' then shown.verdict
     end as reason
 from qstat_data.visible_watch as watch

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from qstat_db.statistics.silence import Feed, find_silence
+from qstat_db.statistics.silence import Feed, find_silence, find_surge, has_faded
 
 DAYS = np.arange(140)
 DISTRICTS = np.arange(64)
@@ -66,3 +66,29 @@ def test_a_gap_that_was_never_filled_and_a_loss_of_four_in_five_are_silences():
 def test_weekly_counts_are_silent_after_two_whole_weeks():
     counts = np.random.default_rng(4).poisson(level(100)) * (DAYS % 7 == 0)
     assert [silence_in(counts, len(DAYS) + late) is not None for late in (0, 6, 13, 14)] == [False, False, False, True]
+
+
+def feed_of(a_day, seed):
+    """`a_day` are the mean cases of each day, the newest last."""
+    counts = np.random.default_rng(seed).poisson(np.tile(a_day / len(DISTRICTS), (len(DISTRICTS), 1)))
+    place, day = np.nonzero(counts)
+    return Feed.of(day, day + 1, POSITION[place], counts[place, day].astype(float), len(a_day))
+
+
+def test_a_season_fades_and_a_broken_feed_does_not():
+    ago = np.arange(300)[::-1]
+    for a_day, is_season in (
+        (0.05 + 5 * np.exp(-(((ago - 160) / 35) ** 2)), True),
+        (np.where(ago > 40, 3, 0.05), False),
+    ):
+        feeds = [feed_of(a_day, seed) for seed in range(20)]
+        faded = [has_faded(feed, silence) for feed in feeds if (silence := find_silence(feed, 120))]
+        assert (len(faded) >= 15, np.mean(np.array(faded) == is_season) >= 0.9) == (True, True)
+
+
+def test_a_surge_is_seen_at_the_start_of_a_season_and_in_a_disease_that_was_absent():
+    ago = np.arange(300)[::-1]
+    assert np.mean([bool(find_surge(feed_of(0.5 + 14 * np.exp(-ago / 25), seed))) for seed in range(20)]) >= 0.9
+    assert not any(find_surge(feed_of(0 * ago + a_day, seed), 300) for seed in range(30) for a_day in (0.05, 0.5, 8))
+    sudden = feed_of(np.where(ago < 6, 2.0, 0), 1)
+    assert (find_surge(sudden), find_surge(sudden, 300)) == (None, np.inf)

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from qstat_db import ParameterError, QstatError
+from qstat_db import DataError, ParameterError, QstatError
+from qstat_db.days import date_of
 from tests.histories import on
 
 PLACES = pd.DataFrame({"id": [f"D{n}" for n in range(16)], "x": np.arange(16) % 4 * 1e3, "y": np.arange(16) // 4 * 1e3})
@@ -29,7 +30,7 @@ def test_resent_rows_count_once_and_keeping_ids_changes_no_result(db, name):
     expected = db.run("count-scan", name, **ASKED)
     resent = db.load(name, cases=pd.concat([rows, rows[200:]]), locations=PLACES)
     assert (resent.description["cases"], resent.description["case_id"]) == (plain.description["cases"], "Case No")
-    assert "110 rows left out for repeating" in resent.warnings[0]
+    assert "110 rows left out, as earlier or repeated" in resent.warnings[0]
     assert db.run("count-scan", name, **ASKED).summary == expected.summary
     assert [(row["case_id"], row["cases"]) for row in expected.rows("cluster_case")][-1][0] is None
     assert (
@@ -75,3 +76,17 @@ def test_the_line_list_has_housemates_too_and_the_curve_adds_up(db, name, kind, 
     assert known.rows("cluster")[0]["observed"] == cluster["observed"] - 1
     with pytest.raises(QstatError, match="has no column"):  # a run's parameters are for readers too
         db.run("count-scan", name, where='it\'s "x"=note')
+
+
+def test_versions_of_a_case_count_once_and_a_patients_second_case_counts_too(db, name):
+    rows = pd.DataFrame({"district": ["D1", "D2", "D1", "D3", "D4"], "onset": [on(day) for day in (1, 9, 99, 5, 6)]})
+    rows = rows.assign(report_date=[on(day) for day in (10, 12, 100, 7, 7)])
+    ids = ["A", "A", "A", "B", "C"]
+    db.load(name, cases=rows.assign(case_id=ids), locations=PLACES)
+    stored = "select first_day, reported_day from qstat_data.case_record join qstat_data.latest using (revision_id)"
+    kept = db.sql(f"{stored} where study = %s and case_id = 'A' order by 1", [name])
+    assert [tuple(date_of(day) for day in row.values()) for row in kept] == [(on(9), on(10)), (on(99), on(100))]
+    patients = db.load(name, cases=rows.assign(patient_id=ids), locations=PLACES)
+    assert (patients.description["cases"], "1 row with the 'patient_id'" in patients.warnings[0]) == (5, True)
+    with pytest.raises(DataError, match="has no row whose place is known"):
+        db.load(name, cases=rows.assign(district="elsewhere"), locations=PLACES, unknown="drop")

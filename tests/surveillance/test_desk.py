@@ -136,7 +136,7 @@ def test_the_dashboard_shows_each_account_its_own_and_fits_a_phone(accounts, ope
     page = opened(analyst.dashboard(output=tmp_path / "desk.html"))
     assert page.find_element("tag name", "h1").text == "1 open alert, 1 unanswered. Not being watched properly: 1 of 3."
     lines = [line.text.split("\n") for line in page.find_elements("css selector", ".line")]
-    assert [line[:2] for line in lines] == [["Typhoid", "ok"], ["Silent", "silent"], ["Amoebiasis", "ok"]]
+    assert [line[:2] for line in lines] == [["Typhoid", "watched"], ["Silent", "silent"], ["Amoebiasis", "watched"]]
     assert lines[1][2] == f"{ago(7)} 7 days ago"
     assert not page.find_element("css selector", ".map").is_displayed()
     page.find_element("tag name", "summary").click()
@@ -159,3 +159,17 @@ def test_the_dashboard_shows_each_account_its_own_and_fits_a_phone(accounts, ope
     owner.forget(case)
     admin.worker(until_idle=True, dashboard=tmp_path / "by worker.html")
     assert case not in (tmp_path / "by worker.html").read_text()
+
+
+def test_a_line_list_has_the_days_not_yet_scanned_and_says_what_was_withdrawn(accounts):
+    desk = Department(accounts[0], diseases=["Giardia"], to="today-3d")
+    (withdrawn, *_) = desk.outbreak("Giardia", 14, 9, back=4)
+    (newest,) = desk.outbreak("Giardia", 14, 1)
+    desk.tick()
+    desk.db.sql("update report set disease = 'Other' where case_id = %s", [withdrawn])
+    desk.db.check("all")
+    shown = desk.db.alert_show(1)
+    later, gone = (
+        [case["case_id"] for case in shown["line_list"] if case[flag]] for flag in ("is_later", "is_withdrawn")
+    )
+    assert (newest in later, gone, len(shown["line_list"]) - len(later)) == (True, [withdrawn], shown["cases"])

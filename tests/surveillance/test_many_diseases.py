@@ -103,3 +103,26 @@ def test_a_schedule_of_one_disease_watches_that_disease_alone(accounts):
     (left,) = desk.db.sql("select count(*) from report where disease = 'Giardia'")
     with pytest.raises(QstatError, match=f"cases fell from 296 to {left['count']}"):
         desk.tick()
+
+
+@pytest.mark.slow
+def test_a_disease_without_a_past_or_without_places_gets_no_all_clear_and_a_season_may_end(accounts):
+    db = accounts[0]
+    desk = Department(db, diseases=("Fine", "Unplaced"))
+    db.sql("update report set district = null where right(case_id, 2) in ('07', '41', '83')")
+    db.sql(
+        "insert into report (disease, district, onset) select 'Lyme', (n + back) %% 36, %s::date - back "
+        "from generate_series(1, 200) as back, generate_series(1, round(9 * exp(-power((back - 130) / 35.0, 2)))::int) "
+        "as n",
+        [ago(0)],
+    )
+    db.attach("all", cases="report", locations="district", group="disease", unknown="drop")
+    desk.outbreak("Unplaced", 999, 12)
+    desk.outbreak("Measles", 7, 4)
+    for back in (1, 2, 3):
+        desk.outbreak("Cyclospora", 7, 4, back)
+    for _ in range(2):
+        assert desk.tick() == []
+        troubles = {"Cyclospora": "not tested", "Unplaced": "incomplete"}
+        assert desk.health() == troubles | {"Fine": "ok", "Lyme": "too few cases", "Measles": "too few cases"}
+    assert sorted(desk.notices()) == [("incomplete", "Unplaced"), ("rise", "Cyclospora"), ("rise", "Measles")]

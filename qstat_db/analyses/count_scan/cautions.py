@@ -34,6 +34,13 @@ SILENT_SOURCE = CautionType(
     "Check it, or end the period earlier, as with --to today-3d.",
     untested="a source of the cases has stopped reporting",
 )
+NO_BASELINE = CautionType(
+    "no_baseline",
+    "serious",
+    "Nearly all the cases are recent. Without a population, each place is compared with its own past, so an outbreak "
+    "of a disease that was absent cannot be located. Look at the cases themselves, or attach a population.",
+    untested="nearly all the cases are recent, so the places have no past to be compared with",
+)
 NO_CASE_AT_ALL = CautionType(
     "no_case_at_all",
     "serious",

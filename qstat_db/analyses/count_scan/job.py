@@ -31,6 +31,9 @@ from qstat_db.statistics.scan.clusters import ClusterRow, gumbel_p, peak_day
 from qstat_db.studies.counts.table import Counts
 from qstat_db.studies.counts.time_steps import Step
 
+_FEWEST_FOR_A_BASELINE = 5  # cases; fewer are too few anyway
+_LEAST_BASELINE = 0.2
+
 
 def prepare(context: Context, parameters: CountScanParameters) -> Job:
     revision = context.revision
@@ -91,6 +94,8 @@ class CountScanJob:
         self.context.cautions.extend(self._if_blind(clusters[0].llr if clusters else 0, largest))
         if significant := [window for window in clusters if scan.p_value(window, largest) <= scan.parameters.alpha]:
             self.context.cautions.extend(tested_cautions(self.context, scan, significant, largest))
+        elif self._lacks_a_baseline():
+            self.context.cautions.append(cautions.NO_BASELINE())
         for number, window in enumerate(clusters, 1):
             cluster, members = self._described(window, largest)
             yield "cluster", cluster.columns(number)
@@ -104,6 +109,15 @@ class CountScanJob:
         for number, (term, (estimate, error)) in enumerate(scan.null.terms.items()):
             fitted = {"estimate": estimate, "standard_error": error, "p_value": 2 * ndtr(-abs(estimate) / error)}
             yield "model_term", {"term_no": number, "term": term, **fitted}
+
+    def _lacks_a_baseline(self) -> bool:
+        """Whether the steps before the longest window have far fewer cases than their share of the time would give."""
+        scan = self.scan
+        counts = scan.counts
+        if scan.null.name != "permutation" or not scan.parameters.prospective or counts.total < _FEWEST_FOR_A_BASELINE:
+            return False
+        earlier = counts.cases.count[counts.cases.step < scan.null.since].sum()
+        return bool(earlier < _LEAST_BASELINE * counts.total * scan.null.since / counts.steps)
 
     def _curve(self, window: Cylinder) -> dict[str, Any]:
         counts = self.scan.counts

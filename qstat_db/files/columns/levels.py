@@ -65,6 +65,11 @@ def case_id_among(headings: Collection[str]) -> str | None:
     return _first_like(_CASE_IDS, headings)
 
 
+def names_a_case(heading: str) -> bool:
+    """Whether an ID is surely that of a case, and not of a patient or a row."""
+    return bool(_first_like(_CASE_IDS[:1], [heading]))
+
+
 def report_date_among(headings: Collection[str]) -> str | None:
     """The heading of the day on which a case became known."""
     return _first_like(_REPORT_DATES, headings)

@@ -92,6 +92,7 @@ def _refresh(
         with as_attacher(connection, found.attached_by, names):
             _snapshot(stage, relations, options)
         require_unchanged(connection)
+        stage.before_dropping = set_aside.look_at_lost_rows if set_aside else None
         _normalise(stage, relations, options, is_refresh=True)
         if set_aside and not stage.problems:
             set_aside.apply_to(stage)
@@ -102,7 +103,7 @@ def _refresh(
         if "time_zone" not in found.attachment:
             connection.execute("select qstat_data.fix_columns(%s, %s)", [study, Jsonb(_mapping(relations))])
         revision = stage.store()
-        if not (set_aside and set_aside.faults) and not _depends_on_today(revision):
+        if (not set_aside or set_aside.found_nothing) and not _depends_on_today(revision):
             note_check(connection, study, mark, tick_day)
         return revision
 

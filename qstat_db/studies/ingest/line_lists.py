@@ -6,7 +6,14 @@ from qstat_db import limits
 from qstat_db.database.server import one
 from qstat_db.errors import ParameterError
 from qstat_db.files.columns.dates import respell_dates
-from qstat_db.files.columns.levels import case_id_among, is_household, is_source, report_date_among, stratum_named
+from qstat_db.files.columns.levels import (
+    case_id_among,
+    is_household,
+    is_source,
+    names_a_case,
+    report_date_among,
+    stratum_named,
+)
 from qstat_db.files.options import DateOptions
 from qstat_db.messages.cautions import CautionType
 from qstat_db.studies.ingest.stage import Stage, staged
@@ -14,8 +21,14 @@ from qstat_db.studies.ingest.stage import Stage, staged
 RESENT = CautionType(
     "resent_rows",
     "note",
-    "{source:text An input}: {rows:count row} left out for repeating another's {column:text ID}, place, date and "
-    "groups. If those are different cases, pass --case-id none.",
+    "{source:text An input}: {rows:count row} left out, as earlier or repeated versions of a case with the same "
+    "{column:text ID}. If those are different cases, pass --case-id none.",
+)
+RECURRING_IDS = CautionType(
+    "recurring_ids",
+    "note",
+    "{source:text An input}: {rows:count row} with the {column:text ID} of another within a month. Each counts as a "
+    "case. If they are versions of one case, pass --case-id {column:text COLUMN}, and only the latest counts.",
 )
 NO_REPORT_DATE = CautionType(
     "no_report_date",
@@ -39,20 +52,38 @@ with reported as materialized (
 )
 select distinct on (line) line, {_ID}, day, case when cardinality(%(named)s::text[]) > 0 then (
     select jsonb_object_agg(name, covariates -> name) from unnest(%(named)s::text[]) as name
-) end
+) end, md5((covariates - %(reported)s::text)::text)
 from {{}} left join reported on given = covariates ->> %(reported)s
 """
-_RESENT = """
-delete from pg_temp.staged_cases where line in (
-    select line from (
-        select line, row_number() over (
-            partition by case_id, location, date, covariates - %s::text[] order by reported_day, details, line
-        ) as nth
-        from pg_temp.staged_cases join pg_temp.staged_record using (line)
-        where case_id in (select case_id from pg_temp.staged_record group by 1 having count(*) > 1)
-    ) as numbered
-    where nth > 1
+# The rows of one ID and group are one case while each is within a month of the last. With `alike`, they must also
+# agree in all else. The latest report stands, and the case was known since the earliest.
+_VERSIONS = """
+with repeated as (
+    select line, case_id, location, date, reported_day, details, covariates - %(may_differ)s::text[] as groups,
+        case when %(alike)s then row(location, date, digest)::text end as all_else,
+        lower(qstat_data.as_period(date)) as day
+    from pg_temp.staged_cases join pg_temp.staged_record using (line)
+    where case_id in (select case_id from pg_temp.staged_record group by 1 having count(*) > 1)
+),
+episode as (
+    select *, count(*) filter (where gap > 31) over (partition by case_id, groups, all_else order by day) as episode
+    from (select *, day - lag(day) over (partition by case_id, groups, all_else order by day) as gap
+    from repeated) as own
+),
+version as (
+    select line, min(reported_day) over one_case as known_since, row_number() over (
+        one_case order by day is null, location is null, reported_day desc nulls last, day, location, details, line
+    ) as nth
+    from episode window one_case as (partition by case_id, groups, all_else, episode)
 )
+"""
+_DROP_VERSIONS = f"""
+{_VERSIONS},
+known as (
+    update pg_temp.staged_record as own set reported_day = known_since from version
+    where version.line = own.line and nth = 1 and known_since < reported_day
+)
+delete from pg_temp.staged_cases where line in (select line from version where nth > 1)
 """
 
 
@@ -89,8 +120,16 @@ def drop_resent_rows(stage: Stage) -> None:
     origin = stage.provenance["cases"]
     (case_id,) = one(stage.connection, "select min(case_id) from pg_temp.recorded")
     may_differ = [name for name in origin.covariates if is_source(name) or is_household(name)]
-    if case_id and (rows := stage.connection.execute(_RESENT, [may_differ]).rowcount):
-        stage.cautions.append(RESENT(source=origin.label, column=repr(case_id), rows=rows))
+    if case_id is None:
+        return
+    # One patient may have two tumours in a month, so such an ID alone does not make two rows one case.
+    is_of_cases = bool(stage.options.case_id) or names_a_case(case_id)
+    told = {"source": origin.label, "column": repr(case_id)}
+    if rows := stage.connection.execute(_DROP_VERSIONS, {"may_differ": may_differ, "alike": not is_of_cases}).rowcount:
+        stage.cautions.append(RESENT(**told, rows=rows))
+    counted = f"{_VERSIONS} select count(*) from version where nth > 1"
+    if not is_of_cases and (rows := one(stage.connection, counted, {"may_differ": may_differ, "alike": False})[0]):
+        stage.cautions.append(RECURRING_IDS(**told, rows=rows))
 
 
 def _case_id(stage: Stage, source: str) -> str | None:

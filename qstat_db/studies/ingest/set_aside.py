@@ -20,31 +20,35 @@ from qstat_db.studies.ingest.stage import Stage, staged
 _ROUNDS = 6  # a person without their only address is a fault of the next round, and so on
 _RECENT_DAYS = 14
 _FEWEST_IN_AN_OUTBREAK = 5
-# A place may be expected to lose its earlier rate of dated cases, and one in a hundred of all its cases without a date.
-_COULD_BE_AN_OUTBREAK = """
+_LEVELS = "array(select coalesce(covariates ->> heading, '') from unnest(%(headings)s::text[]) as heading)"
+# A place may be expected to lose its earlier rate of a group's dated cases. Of those without a date, it may lose the
+# table's share, and at least one in a hundred.
+_COULD_BE_AN_OUTBREAK = f"""
 with dated as (
-    select {place} as place, {cases} as cases, line = any(%(lines)s) as is_lost,
-        upper(qstat_data.as_period({date})) as end_date
-    from {staged}
+    select {_LEVELS} as levels, {{place}} as place, {{cases}} as cases,
+        line in (select unnest(%(lines)s::bigint[])) as is_lost, upper(qstat_data.as_period({{date}})) as end_date
+    from {{staged}}
 ),
-span as (select greatest(%(since)s - min(end_date), %(days)s) as days from dated where not is_lost),
+whole as (
+    select greatest(%(since)s - min(end_date) filter (where not is_lost), %(days)s) as days,
+        greatest(sum(cases) filter (where end_date is null) / nullif(sum(cases), 0)::float8, 0.01) as undated
+    from dated
+),
 place as (
-    select
+    select levels,
         sum(cases) filter (where is_lost and coalesce(end_date > %(since)s, true)) as recent,
-        coalesce(sum(cases) filter (where is_lost and end_date <= %(since)s), 0) * %(days)s / min(span.days)
-            + coalesce(sum(cases) filter (where not is_lost), 0) / 100.0
+        coalesce(sum(cases) filter (where is_lost and end_date <= %(since)s), 0) * %(days)s / min(whole.days)
+            + coalesce(sum(cases) filter (where not is_lost), 0) * min(undated)
                 * bool_or(is_lost and end_date is null)::int as usual
-    from dated, span group by place
+    from dated, whole group by levels, place
 )
-select least(coalesce(sum(recent), 0), 1e15)::bigint from place where recent >= %(fewest)s and recent > 3 * usual + 2
+select levels, least(sum(recent), 1e15)::bigint as cases from place
+where recent >= %(fewest)s and recent > 3 * usual + 2 group by levels
 """
-
-
-_BY_GROUP = """
-select array(select coalesce(covariates ->> heading, '') from unnest(%(headings)s::text[]) as heading) as levels,
-    count(*) as rows,
+_BY_GROUP = f"""
+select {_LEVELS} as levels, count(*) as rows,
     array_agg(line) filter (where line in (select unnest(%(lines)s::bigint[]))) as lines
-from {} group by 1
+from {{}} group by 1
 """
 
 Levels = tuple[tuple[str, str], ...]  # one group of the cases: its level in each of some columns
@@ -67,6 +71,11 @@ class SetAside:
     apart: Sequence[str] = ()
     faults: list[Problem] = field(default_factory=list)
     spoiled: Counter[Levels] = field(default_factory=Counter)
+    unseen: int = 0  # cases that were left out and could be an outbreak, where no groups are told apart
+
+    @property
+    def found_nothing(self) -> bool:
+        return not (self.faults or self.spoiled or self.unseen)
 
     def apply_to(self, stage: Stage) -> None:
         """Check the staged rows, and take out the faulty ones until none is left."""
@@ -74,11 +83,10 @@ class SetAside:
         gone = Counter[str]()
         excused = 0
         rows = {source: one(connection, staged("select count(*) from {}", source))[0] for source in stage.provenance}
-        unseen = 0
         for _ in range(_ROUNDS):
             if not (found := self._faults(stage)):
                 stage.cautions += [SET_ASIDE(source=stage.provenance[name].label, rows=n) for name, n in gone.items()]
-                stage.cautions += [CASES_SET_ASIDE(cases=unseen)] if unseen else []
+                stage.cautions += [CASES_SET_ASIDE(cases=self.unseen)] if self.unseen else []
                 return
             self.faults += map(stage.problem, found)
             for source in {row.source for row in found}:
@@ -86,7 +94,7 @@ class SetAside:
                 layout = stage.kind.layout(source)
                 of_spoiled = self._of_spoiled_groups(stage, layout, lines)
                 excused += len(of_spoiled)
-                unseen += self._recent_cases_in(stage, layout, [line for line in lines if line not in of_spoiled])
+                self.look_at_lost_rows(stage, layout, [line for line in lines if line not in of_spoiled])
                 gone[source] += connection.execute(
                     staged("delete from {} where line = any(%s)", source), [lines]
                 ).rowcount
@@ -101,11 +109,10 @@ class SetAside:
 
     def _of_spoiled_groups(self, stage: Stage, layout: Layout, lines: list[int]) -> set[int]:
         """Those of the faulty rows whose groups have too many. None if most groups do: then the table is at fault."""
-        known = {stratum_named(name): name for name in stage.provenance[layout.source].covariates}
-        columns = [name for name in self.apart if stratum_named(name) in known]
+        columns = self._headings(stage, layout)
         if not columns or layout.cases_dated_by is None:
             return set()
-        values = {"headings": [known[stratum_named(name)] for name in columns], "lines": lines}
+        values = {"headings": list(columns.values()), "lines": lines}
         groups = stage.connection.execute(staged(_BY_GROUP, layout.source), values).fetchall()
         judged = [own for own in groups if own.rows >= _FEWEST_IN_AN_OUTBREAK]
         spoiled = [
@@ -116,10 +123,15 @@ class SetAside:
         self.spoiled.update({tuple(zip(columns, own.levels, strict=True)): len(own.lines) for own in spoiled})
         return {line for own in spoiled for line in own.lines}
 
-    def _recent_cases_in(self, stage: Stage, layout: Layout, lines: list[int]) -> int:
-        """The cases of these rows that are recent or undated, in the places where they are too many to be routine."""
-        if layout.cases_dated_by is None:
-            return 0
+    def _headings(self, stage: Stage, layout: Layout) -> dict[str, str]:
+        """Of the columns that are told apart, as this source spells them."""
+        known = {stratum_named(name): name for name in stage.provenance[layout.source].covariates}
+        return {name: known[stratum_named(name)] for name in self.apart if stratum_named(name) in known}
+
+    def look_at_lost_rows(self, stage: Stage, layout: Layout, lines: list[int]) -> None:
+        """Note these rows' recent or undated cases, in the places where they are too many to be routine."""
+        if layout.cases_dated_by is None or not lines:
+            return
         counted = f"qstat_data.as_number({layout.counted})" if layout.counted else "1"
         is_case = "coalesce(qstat_data.as_flag(is_case), true)" if layout.has("is_case") else "true"
         query = sql.SQL(_COULD_BE_AN_OUTBREAK).format(
@@ -130,7 +142,12 @@ class SetAside:
         )
         since = self.today - timedelta(_RECENT_DAYS)
         values = {"lines": lines, "since": since, "days": _RECENT_DAYS, "fewest": _FEWEST_IN_AN_OUTBREAK}
-        return int(one(stage.connection, query, values)[0])
+        columns = self._headings(stage, layout)
+        for levels, cases in stage.connection.execute(query, values | {"headings": list(columns.values())}):
+            if columns:
+                self.spoiled[tuple(zip(columns, levels, strict=True))] += cases
+            else:
+                self.unseen += cases
 
     def _faults(self, stage: Stage) -> list[Any]:
         """If there are any, the typed tables are undone again."""

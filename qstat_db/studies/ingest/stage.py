@@ -15,6 +15,7 @@ from qstat_db.database.schema import update_statistics
 from qstat_db.database.server import Connection, one
 from qstat_db.errors import DataError, ParameterError, Problem
 from qstat_db.files.columns.fields import Layout
+from qstat_db.files.columns.inference import MAYBE_CASE_COLUMN
 from qstat_db.files.grid import too_many_rows
 from qstat_db.messages.cautions import Caution
 from qstat_db.messages.prose import count
@@ -85,6 +86,8 @@ class Stage:
     in_place: set[str] = field(default_factory=set)  # the sources that were read without being staged
     supplement: Supplement | None = None
     progress: Progress = silent
+    # Called with the rows that --unknown drop is about to leave out.
+    before_dropping: Callable[["Stage", Layout, list[int]], None] | None = None
 
     def claim(self, attachment: dict[str, Any] | None = None, *, simulated: bool = False) -> None:
         """Make the study, or make sure that it is the caller's to change."""
@@ -162,8 +165,13 @@ class Stage:
         repairs = self.connection.execute(_REPAIRS).fetchall()
         labels = {source: origin.label for source, origin in self.provenance.items()}
         inclusive_end = self.options.inclusive_end
+        named = {name.casefold() for name in (*self.options.group, *self.options.line_list)}
         cautions = [
-            *self.cautions,
+            *(
+                own
+                for own in self.cautions
+                if own.code != MAYBE_CASE_COLUMN.code or own.fields["column"].casefold() not in named
+            ),
             *self._plausibility(),
             *of_the_repairs(repairs, labels, self.options.partial_dates, inclusive_end=inclusive_end),
             *summary.cautions_of_reading(inclusive_end=inclusive_end),

@@ -4,6 +4,7 @@ import psycopg
 from psycopg import sql
 
 from qstat_db.database.server import one
+from qstat_db.errors import Problem
 from qstat_db.files.columns.fields import Layout
 from qstat_db.messages.cautions import CautionType
 from qstat_db.studies.ingest.stage import Stage, staged
@@ -75,7 +76,11 @@ def drop_unusable(stage: Stage) -> None:
             stage.cautions.append(UNUSABLE(source=label, cases=lost, rows=len(lines), what=what))
         else:
             stage.cautions.append(OTHER_PLACES(source=label, rows=len(lines)))
+        if stage.before_dropping:
+            stage.before_dropping(stage, layout, lines)
         stage.connection.execute(staged("delete from {} where line = any(%s)", source), [lines])
+        if not one(stage.connection, staged("select exists (select from {})", source))[0]:
+            stage.problems.append(Problem(label, f"has no row whose {what} is known. Check those columns."))
 
 
 def _tell_the_loss(stage: Stage, layout: Layout, lines: list[int], *, by_place: bool) -> int:

@@ -7,11 +7,12 @@ from zoneinfo import ZoneInfo
 
 from qstat_db.database.server import Connection
 from qstat_db.days import date_of, day_number
+from qstat_db.messages.prose import recurrence
 from qstat_db.surveillance.dashboard.charts import Sparkline, sparkline
 from qstat_db.surveillance.desk import WAITING, Row, may_see_cases, rows, subject_of
 
 _SCHEDULES = """
-select health.*, time_zone, analysis, recurrence_days, recurrence_for, last_run_id, parameters,
+select health.*, time_zone, analysis, threshold, recurrence_days, recurrence_for, last_run_id, parameters,
     exists (select from qstat.caution where run_id = last_run_id and code = 'overall_rise') as is_rising
 from qstat.schedule_health as health join qstat.schedule using (schedule) order by schedule
 """
@@ -23,6 +24,7 @@ where schedule = %s and subgroup = %s and first_day is not null
     and (area_no is null or description ->> 'axis' = 'calendar')
 group by 1 order by 1
 """
+RECENT_DAYS = 14
 _AT_WORK = ("ok", "no worker", "undelivered")  # the others are told above the rows
 _NO_FAULT = ("ok", "too few cases", "waiting")
 
@@ -40,6 +42,8 @@ class Watch:
     newest: date | None = None
     days_ago: int | None = None
     sparkline: Sparkline | None = None
+    recent_cases: int = 0
+    strongest: str | None = None  # how often chance gives its strongest signal, if that is significant but no alert
 
     @property
     def is_troubled(self) -> bool:
@@ -47,10 +51,17 @@ class Watch:
 
     @property
     def urgency(self) -> tuple[int, float, str]:
-        """Alerts that nobody has answered, then what is not being watched or rises, then alerts that are in hand."""
+        """Unanswered alerts come first, then what rises or is not watched, then alerts in hand and near misses."""
         strongest = -max((alert["recurrence_days"] for alert in self.alerts), default=0)
         waits = any(alert["state"] in WAITING for alert in self.alerts)
-        steps = (waits, self.is_troubled or self.is_rising, bool(self.alerts), self.status == "ok", True)
+        steps = (
+            waits,
+            self.is_troubled or self.is_rising,
+            bool(self.alerts),
+            bool(self.strongest),
+            self.status == "ok",
+            True,
+        )
         return steps.index(True), strongest, self.title.casefold()
 
 
@@ -99,4 +110,15 @@ def _watches(connection: Connection, schedule: Row, alerts: list[Row], now: date
             newest,
             (today - newest).days if newest else None,
             sparkline(days, day_number(today)) if days else None,
+            round(sum(day.cases for day in days if day.end_day > day_number(today) - RECENT_DAYS)),
+            _near_miss(connection, schedule, part.get("last_run_id", schedule["last_run_id"] if not parts else None)),
         )
+
+
+def _near_miss(connection: Connection, schedule: Row, run_id: int | None) -> str | None:
+    query = "select p_value from qstat.finding where run_id = %s and kind = 'verdict' and significant"
+    for (p,) in connection.execute(query, [run_id]):
+        return (
+            recurrence(schedule["recurrence_days"] * schedule["threshold"] / p) if p > schedule["threshold"] else None
+        )
+    return None

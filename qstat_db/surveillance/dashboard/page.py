@@ -18,7 +18,7 @@ from qstat_db.findings.curves import OUTBREAK_STEPS, is_outbreak
 from qstat_db.messages.prose import count, duration, p_text
 from qstat_db.surveillance import desk
 from qstat_db.surveillance.dashboard import maps
-from qstat_db.surveillance.dashboard.board import Watch, read_board
+from qstat_db.surveillance.dashboard.board import RECENT_DAYS, Watch, read_board
 from qstat_db.surveillance.dashboard.charts import epidemic_curves
 
 # These keep the page under 10 MB.
@@ -83,6 +83,7 @@ def _render(connection: Connection) -> tuple[str, list[int]]:
         watches=watches,
         details=details,
         waiting=desk.WAITING,
+        recent_days=RECENT_DAYS,
         now=now,
         account=account,
         sees_cases=desk.may_see_cases(connection),
@@ -100,7 +101,7 @@ def _headline(watches: list[Watch]) -> str:
     troubled = sum(watch.is_troubled or watch.status == "waiting" for watch in watches)
     rising = sum(watch.is_rising for watch in watches)
     parts = [f"{count(len(alerts), 'open alert')}, {waiting:,} unanswered." if alerts else "No open alert."]
-    parts += [f"Rising over the whole map: {rising:,}."] if rising else []
+    parts += [f"Rising: {rising:,}."] if rising else []
     parts += [f"Not being watched properly: {troubled:,} of {len(watches):,}."] if troubled else []
     return " ".join(parts) if watches else "There are no schedules yet."
 
@@ -124,5 +125,5 @@ def _details(connection: Connection, alert: desk.Row) -> dict[str, Any]:
         "new": sum(bool(case["is_new"]) for case in cases),
         "is_cut": len(shown) < len(cases),
         "line_list": desk.line_list_table(shown),
-        "are_new": [case["is_new"] for case in shown],
+        "remarks": desk.remarks_on_the_list(alert),
     }
