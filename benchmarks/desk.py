@@ -97,8 +97,10 @@ def replay(folder: Path) -> None:
 
 
 _STARTS = np.arange(355, 25, -40)  # days ago
-_SCHEDULES = {"households named, `--to today-3d`": {"to": "today-3d"}, "households named, `--to today`": {}}
-_SCHEDULES |= {"households unknown, `--to today-3d`": {"to": "today-3d", "household": "none"}}
+_SCHEDULES = {
+    "households named, `--to today-3d`": {"to": "today-3d"},
+    "households unknown, `--to today-3d`": {"to": "today-3d", "household": "none"},
+}
 
 
 def _year(options: dict[str, str], job: tuple[int, bool]) -> tuple[int, int, list[tuple[int, int] | None]]:

@@ -218,7 +218,7 @@ class RunKeywords(TypedDict, total=False):
     '5y'."""
     until_diagnosis: bool | None
     """q, scan, proximity: End each history at its diagnosis, or a control's at their case's. Illness makes people
-    move."""
+    move. vesta: End each history at its diagnosis. Illness makes people move."""
     time_axis: str | None
     """q, scan, proximity: What it means to be there at the same time. One of 'calendar', 'age', 'before-diagnosis'.
     Default: 'calendar'."""

@@ -110,10 +110,10 @@ begin
 end $$;
 
 create or replace view qstat_data.visible_schedule as
-select  -- noqa: AM04
+select
     study.name as study,
     study.channel,
-    schedule.*
+    schedule.*  -- noqa: AM04
 from qstat_data.schedule
 inner join qstat_data.visible_study as study on schedule.study_id = study.study_id
 where schedule.replayed_by is null or schedule.replayed_by = pg_backend_pid();

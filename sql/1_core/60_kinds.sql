@@ -35,8 +35,8 @@ comment on function qstat_data.people_named is 'The subjects and locations that 
 create or replace function qstat_data.is_chosen(levels jsonb, choice jsonb) returns boolean
 language sql immutable parallel safe
 return not exists (
-    select 1 from jsonb_each(choice) as wanted
-    where not wanted.value ? coalesce(levels ->> wanted.key, '')
+    select 1 from jsonb_each(choice)
+    where not value ? coalesce(levels ->> key, '')
 );
 comment on function qstat_data.is_chosen is
 'Whether a case''s levels are among those that a run picked. `choice` has a list of levels for each column.';

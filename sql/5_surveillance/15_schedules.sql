@@ -27,10 +27,10 @@ comment on view qstat.schedule is
 'subgroup; or if `recurrence_for` is `all`, the subgroups that are tested share the threshold equally.';
 
 create or replace view qstat_data.visible_watch as
-select  -- noqa: AM04
+select
     schedule.name as schedule,
     schedule.study,
-    watch.*
+    watch.*  -- noqa: AM04
 from qstat_data.watch
 inner join qstat_data.visible_schedule as schedule on watch.schedule_id = schedule.schedule_id;
 comment on view qstat_data.visible_watch is 'The watches of the schedules that the caller may see.';

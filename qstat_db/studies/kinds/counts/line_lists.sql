@@ -1,7 +1,8 @@
 -- Cases by location, one by one. `case_count` has their sums, and `case_record` their rows if more of them is kept.
 
-create or replace function qstat_data.cases_of_counts(of_revision int, choice jsonb, days int4range,
-    reported_before int)
+create or replace function qstat_data.cases_of_counts(
+    of_revision int, choice jsonb, days int4range, reported_before int
+)
 returns table (
     case_id text, area_no int, first_day int, end_day int, cases float8, reported_day int, details jsonb, geom geometry
 )

@@ -21,7 +21,8 @@ begin
         )
     );
 end $$;
-comment on function qstat_data.events_digest is 'Changes when the checked events do, their strata or what their line lists keep.';
+comment on function qstat_data.events_digest is
+'Changes when the checked events do, their strata or what their line lists keep.';
 
 create or replace function qstat_data.describe_events() returns jsonb
 language plpgsql as $$

@@ -81,4 +81,5 @@ language sql stable set enable_nestloop = off as $$
     where lower(period) <= diagnosis_date and coalesce(reported_day < reported_before, true)
     order by subject_no, lower(period) desc
 $$;
-comment on function qstat_data.cases_of_histories is 'Each case, at the last address that began by the day of diagnosis.';
+comment on function qstat_data.cases_of_histories is
+'Each case, at the last address that began by the day of diagnosis.';
