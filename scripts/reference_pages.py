@@ -77,7 +77,7 @@ _OF_EVERY_RUN = {flag(name) for name in RunParameters.declared()} | {"--detach",
 def commands_page() -> str:
     methods = [
         _row(f"`{name}({', '.join(_arguments(method))})`", _purpose(method))
-        for name, method in vars(Database).items()
+        for name, method in inspect.getmembers(Database, inspect.isfunction)
         if not name.startswith("_")
     ]
     return "\n".join([_COMMANDS, *_sections(qstat, "qstat"), _PYTHON, *sorted(methods), ""])

@@ -40,7 +40,7 @@ def test_mypy_finds_each_misspelled_option_and_nothing_else(tmp_path):
 def test_help_gives_each_option_its_meaning_and_default():
     assert "permutations: Monte Carlo replicates. Default: 999." in Database.run.__doc__
     assert "within: The rings' outer edges" in Database.run.__doc__.partition("For proximity:")[2]
-    for name, method in vars(Database).items():
+    for name, method in inspect.getmembers(Database, inspect.isfunction):
         if not name.startswith("_"):
             assert method.__doc__, name
             assert all(one.kind is not one.VAR_KEYWORD for one in inspect.signature(method).parameters.values()), name

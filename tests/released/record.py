@@ -63,7 +63,8 @@ def flags(command=qstat, path="qstat"):
 
 def python_names(*, keywords=True):
     """Each verb's named arguments in order, and the attributes of what the verbs return."""
-    verbs = {f"Database.{name}": verb for name, verb in vars(Database).items() if not name.startswith("_")}
+    methods = inspect.getmembers(Database, inspect.isfunction)
+    verbs = {f"Database.{name}": verb for name, verb in methods if not name.startswith("_")}
     verbs |= {f"jacqq.{name}": getattr(jacqq, name) for name in ("QStatsStudy", "check_data_dirty")}
     verbs |= {"connect": qstat_db.connect, "jacqq.QStatsStudy.run_analysis": jacqq.QStatsStudy.run_analysis}
     left_out = (inspect.Parameter.VAR_KEYWORD, *(() if keywords else (inspect.Parameter.KEYWORD_ONLY,)))
