@@ -106,10 +106,11 @@ def find_surge(feed: Feed, days_on_record: float = 0) -> float | None:
 def has_faded(feed: Feed, silence: Silence) -> bool:
     """Whether the cases fell off over weeks, as a season's do, and not at once, as those of a broken feed do.
 
-    A step and a logistic decline are each fitted to the silence and the twelve weeks before, by maximum likelihood.
+    A step and a logistic decline are each fitted by maximum likelihood, to twelve weeks on either side of the fall.
     """
     steps = round((silence.days + 7 * _BASELINE_CYCLES) / feed.step_days)
     counts = np.bincount(feed.age, feed.cases, steps)[: min(steps, feed.age.max() + 1)]
+    counts = counts[max(round((silence.days - 7 * _BASELINE_CYCLES) / feed.step_days), 0) :]
     days = np.arange(len(counts)) * feed.step_days
     since_the_fall = days - (days[:, None] - feed.step_days / 2)  # for each day on which it could have been
 

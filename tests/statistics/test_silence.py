@@ -1,5 +1,7 @@
 """A feed is judged against its own level."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -92,3 +94,13 @@ def test_a_surge_is_seen_at_the_start_of_a_season_and_in_a_disease_that_was_abse
     assert not any(find_surge(feed_of(0 * ago + a_day, seed), 300) for seed in range(30) for a_day in (0.05, 0.5, 8))
     sudden = feed_of(np.where(ago < 6, 2.0, 0), 1)
     assert (find_surge(sudden), find_surge(sudden, 300)) == (None, np.inf)
+
+
+def test_a_feed_that_stopped_decades_ago_is_judged_by_its_fall_alone():
+    """Fitting every day of the silence would take gigabytes."""
+    feed = feed_of(np.where(np.arange(60_300) < 300, 3, 0), 1)
+    tracemalloc.start()
+    assert not has_faded(feed, find_silence(feed, 120))
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 20e6
