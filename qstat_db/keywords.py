@@ -575,12 +575,29 @@ class BoundaryKeywords(TypedDict, total=False):
     """The column of `boundaries` that names each district."""
     boundary_layer: str | None
     """The layer of `boundaries`, if it has several."""
+    no_towns: bool | None
+    """Name no town from the gazetteer, as for data that are made up."""
 
 
-class ReportKeywords(BoundaryKeywords, total=False):
+class MapKeywords(BoundaryKeywords, total=False):
+    layer: object
+    """Roads, rivers or named points to draw on the map, in any form that `boundaries` takes."""
+    crude_map: bool | None
+    """Colour areas by their own ratios and not the smoothed ones, and an adjusted run by crude odds."""
+
+
+class ReportKeywords(MapKeywords, total=False):
     public: bool | None
-    """Leave out IDs and homes, and hide small counts."""
+    """Leave out IDs, homes and notes for staff, and hide small counts."""
     smallest_count: int | None
     """With `public`: the smallest count that may be shown. Default: 5."""
-    crude_map: bool | None
-    """Colour areas by their own ratios, not by the smoothed ones."""
+    title: str | None
+    """A title for the page."""
+    agency: str | None
+    """Who sends it, for its head."""
+    contact: str | None
+    """Where to send questions."""
+    text: object
+    """A plain text file of your own words, which follow the finding."""
+    disease: str | None
+    """What the cases have, as in 'bladder cancer'; by default from `where`."""

@@ -3,6 +3,8 @@
 from datetime import date
 
 FILE_BYTES = 500_000_000
+LETTER_BYTES = 200_000
+REPORTED_RUNS = 12
 FIELD_CHARACTERS = 10_000
 NAME_CHARACTERS = 200
 SUBJECTS = 2_000_000  # 21 bits in the sort keys of the local statistics

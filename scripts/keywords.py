@@ -4,7 +4,7 @@ import textwrap
 from pathlib import Path
 
 from qstat_db.analyses.registry import ANALYSES, POWER
-from qstat_db.findings.options import BoundaryOptions
+from qstat_db.findings.options import BoundaryOptions, MapOptions
 from qstat_db.options.declare import Option, Options
 from qstat_db.options.signatures import described, keyword
 from qstat_db.report.options import ReportOptions
@@ -43,7 +43,8 @@ _CLASSES: dict[str, tuple[str | None, list[tuple[str, type[Options]]]]] = {
     "Simulate": (None, [("", SimulationOptions)]),
     "Satscan": (None, [("", SatscanOptions)]),
     "Boundary": (None, [("", BoundaryOptions)]),
-    "Report": ("Boundary", [("", ReportOptions)]),
+    "Map": ("Boundary", [("", MapOptions)]),
+    "Report": ("Map", [("", ReportOptions)]),
 }
 
 

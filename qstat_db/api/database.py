@@ -1,5 +1,6 @@
 """The verbs of the command line, as methods with the same parameter names."""
 
+from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -240,13 +241,14 @@ class Database(Surveillance):
             return export(connection, read_run(self._server, connection, run), output, view)
 
     @documented(ReportOptions)
-    def report(self, run: Run | int, *, output: File, **options: Unpack[ReportKeywords]) -> Path:
-        """Write a run, or the run of that number, as the HTML page `output`. Returns the file."""
+    def report(self, run: Run | int | Iterable[Run | int], *, output: File, **options: Unpack[ReportKeywords]) -> Path:
+        """Write a run, or a list of runs, as the HTML page `output`. Their numbers will do. Returns the file."""
         from qstat_db.report.page import write_report
 
         parsed = ReportOptions.parse(options)
+        given = run if isinstance(run, Iterable) and not isinstance(run, str) else [run]
         with self._connected() as connection:
-            write_report(connection, read_run(self._server, connection, run), Path(output), parsed)
+            write_report(connection, [read_run(self._server, connection, own) for own in given], Path(output), parsed)
         return Path(output)
 
     def runs(self, study: str | None = None) -> list[Run]:

@@ -35,7 +35,7 @@ def demo(output: str) -> None:
         scan = opened.run("scan", study, matched=True, method="average", seed=1)
     say("", f"2. qstat sample {register} {study} --where icd10=C67", *sample.summary.sentences()[:2])
     say("", f"3. qstat run scan {study} --matched --method average --seed 1")
-    say(*(line for line in scan.summary or () if line.startswith(("Found", "  1."))), scan.verdict or "")
+    say(scan.headline(), *(line for line in scan.summary or () if line.startswith("  1.")), scan.verdict or "")
     query = _QUERY.format(run_id=scan.run_id)
     say("", "4. The results are in SQL:", query)
     show_table(*opened.sql_text(query))

@@ -39,12 +39,12 @@ def export(run: int, output: str, view: str | None) -> None:
 
 
 @click.command(epilog=example("qstat report 3 --output public.html --public --boundaries districts.gpkg"))
-@run_argument
+@click.argument("run", type=click.IntRange(1, 2**31 - 1), nargs=-1, required=True)
 @click.option("--output", required=True, metavar="FILE", help="The HTML file to write.")
 @options_of(ReportOptions)
 @db_option
-def report(run: int, **options: Any) -> None:
-    """Write a run as one HTML page, which never uses the network."""
+def report(run: tuple[int, ...], **options: Any) -> None:
+    """Write one run or several as one HTML page, which never uses the network."""
     with database() as opened:
         say(str(opened.report(run, **options)))
 

@@ -29,15 +29,14 @@ def show_run(run: Run, as_json: bool = False, more: dict[str, Any] | None = None
     from qstat_db.findings.places import in_words
 
     try:
-        places = run.places(**boundaries) if run.status == "done" else []
+        headline, places = run.told(BoundaryOptions.parse(boundaries)) if run.status == "done" else ("", [])
     except QstatError as error:
         raise QstatError(f"{error} Run {run.run_id} itself is done: see `qstat show {run.run_id}`.") from None
     warn(run.warnings)
     if as_json:
         shown = run.as_json() | (more or {})
-        if run.status == "done":  # without centres: scripts pass this on, and a centre is often a home
-            headline = run.views[0].replace("cluster", "cluster_summary")
-            shown[headline] = run.rows(headline)
+        if run.status == "done":
+            shown[run.summary_view] = run.rows(run.summary_view)
         if boundaries.get("boundaries"):
             shown["districts"] = {place.cluster_no: place.districts for place in places}
         show_json(shown)
@@ -50,6 +49,9 @@ def show_run(run: Run, as_json: bool = False, more: dict[str, Any] | None = None
     permutations = run.parameters["permutations"]
     drawn = f", {permutations:,} permutations, seed {run.seed}" if permutations else ""
     say(
+        headline,
+        *(["Read the serious caution below before you rely on this."] if run.serious_cautions else []),
+        "",
         f"{heading}, revision {run.revision}{drawn}.",
         *(line for line in run.summary or () if line != run.verdict),
         *in_words(places),

@@ -32,6 +32,7 @@ SHAPE = Geometry(spatial_index=False)
 
 METADATA = sa.MetaData(schema="qstat_data")
 _VIEWS: dict[str, dict[str, str]] = {}
+_MEANINGS: dict[str, dict[str, str]] = {}
 
 Columns = list[sa.Column[Any]]
 
@@ -96,6 +97,16 @@ def view(name: str, like: sa.Table | None = None, /, **kinds: str) -> None:
     """A view of schema `qstat`. Its columns are as `kinds` says, or else as in the glossary or the table `like`."""
     inherited = {} if like is None else {column.name: column.info["kind"] for column in like.columns}
     _VIEWS[name] = inherited | _GLOSSARY | _by_name(**kinds)
+
+
+def meanings(views: str, /, **columns: str) -> None:
+    """What columns mean in these views; or for "*" in any view that does not say otherwise. The text must be ASCII."""
+    for name in views.split():
+        _MEANINGS.setdefault(name, {}).update(columns)
+
+
+def meaning_of(view: str, column: str) -> str | None:
+    return _MEANINGS.get(view, {}).get(column) or _MEANINGS["*"].get(column)
 
 
 def fields() -> Iterator[dict[str, str]]:

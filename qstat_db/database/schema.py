@@ -19,6 +19,7 @@ ROLES = ("qstat_reader", "qstat_analyst", "qstat_admin")
 _PACKAGE = Path(__file__).resolve().parents[1]
 _DECLARATIONS = (
     "database/declaring.py",
+    "database/meanings.py",
     "database/tables.py",
     "options/runs.py",
     "analyses/*/__init__.py",

@@ -232,6 +232,7 @@ view(
     date="peak_date peak_day focus_was_there",
     name="nearest_focus",
     id="areas",
+    statistic="significant",
 )
 view("cluster_summary", _cluster, period="period days likely_period likely_days", statistic="significant")
 _member = results(
@@ -239,7 +240,7 @@ _member = results(
     columns(INT, key="cluster_no", home="place_no"),
     columns(FLOAT, count="observed", statistic="probability expected"),
 )
-view("cluster_member", _member, id="member_id name")
+view("cluster_member", _member, id="member_id name", statistic="significant")
 _curve = results(
     "cluster_curve",
     columns(INT, key="cluster_no", date="first_day end_day"),

@@ -122,6 +122,7 @@ def _identify_rows(connection: Connection) -> None:
 
 def _apply_sql(connection: Connection, declared: Catalogues) -> None:
     import_module("qstat_db.database.tables")
+    import_module("qstat_db.database.meanings")
     connection.execute("delete from qstat_data.field")
     connection.execute(
         "insert into qstat_data.field select * from jsonb_populate_recordset(null::qstat_data.field, %s)",
@@ -132,10 +133,21 @@ def _apply_sql(connection: Connection, declared: Catalogues) -> None:
         write_records(connection, table, rows)
     for file in schema.sql_files():
         connection.execute(file.read_bytes())
+    _comment_on_columns(connection)
     connection.execute("delete from qstat_data.installation")
     connection.execute("insert into qstat_data.installation values (%s, %s)", [VERSION, schema.digest()])
     tables = connection.execute("select tablename from pg_tables where schemaname = 'qstat_data'").fetchall()
     schema.update_statistics(connection, (table for (table,) in tables))  # a restored database has none
+
+
+def _comment_on_columns(connection: Connection) -> None:
+    """GIS programs and psql show these beside each column."""
+    comments = [
+        sql.SQL("comment on column {} is {}").format(sql.Identifier("qstat", view, column), meaning)
+        for view, column in connection.execute("select view, name from qstat.field where kind is not null").fetchall()
+        if (meaning := declaring.meaning_of(view, column))
+    ]
+    connection.execute(sql.SQL("; ").join(comments))
 
 
 def uninstall(server: Server) -> None:

@@ -19,14 +19,17 @@ def section(reader: AnyReader) -> Section:
 def layers(reader: AnyReader, *, smoothed: bool) -> tuple[list[AreaLayer], bool]:
     """Areas by class of ratio, and whether those are smoothed. An earlier release stored none that are.
 
-    In public an area with a small count has no class. Nor has one without cases, or the blanks would show who has some.
+    In public an area with a small count is withheld. So is one without cases, or a reader would know who has some.
     """
     areas = reader.connection.execute(_RATIOS, [reader.run_id]).fetchall()
     smoothed = smoothed and all(area.smoothed is not None for area in areas)
     word = "smoothed ratio" if smoothed else "ratio"
     classes = [AreaLayer(f"{word} {name}", shade, []) for shade, name in enumerate(_RATIO_CLASSES)]
+    withheld = AreaLayer("withheld: few cases or none", None, [])
     for area in areas:
-        if area.observed >= reader.audience.smallest_count:
+        if area.observed < reader.audience.smallest_count:
+            withheld.area_ids.append(area.area_id)
+        else:
             ratio = area.smoothed if smoothed else area.ratio
             classes[sum(ratio >= bound for bound in _RATIO_CLASSES.values()) - 1].area_ids.append(area.area_id)
-    return classes, smoothed
+    return [*classes, withheld], smoothed

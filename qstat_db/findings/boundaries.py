@@ -2,7 +2,8 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
@@ -36,23 +37,45 @@ class Boundaries:
 
 
 def read_boundaries(connection: Connection, options: BoundaryOptions) -> Boundaries:
-    given = options.boundaries
+    with _told_of(options.boundaries) as label:
+        grid = _layer(_grids(connection, options.boundaries), options.boundary_layer)
+        shapes = _shapes(grid, label, options.district_name)
+    return replace(shapes, names=[name or f"no. {number}" for number, name in enumerate(shapes.names, 1)])
+
+
+def read_layers(connection: Connection, given: object) -> list[Boundaries]:
+    """Every layer of a file or a table, each labelled for a legend. A shape without a name gets an empty one."""
+    with _told_of(given) as label:
+        found = _grids(connection, given)
+        layers = [grid for grid in found if grid.geometry is not None] or found[:1]
+        own = Path(label).name.partition(".")[0] if Path(label).exists() else label.rpartition(".")[2]
+        return [_shapes(grid, Path(grid.sheet).stem if grid.sheet and layers[1:] else own, None) for grid in layers]
+
+
+@contextmanager
+def _told_of(given: object) -> Iterator[str]:
     label = str(given) if isinstance(given, str | PathLike) else "The frame of boundaries"
     try:
-        is_table = isinstance(given, str) and not Path(given).exists()
-        grid = _table(connection, label) if is_table else _layer(grids(given, FileOptions()), options.boundary_layer)
-        if grid.geometry is None:
-            raise Unreadable("has no geometries. Give GeoJSON, a GeoPackage, a shapefile or a PostGIS table.")
-        if grid.size > limits.SUBJECTS:
-            raise Unreadable(f"has more than {limits.SUBJECTS:,} shapes. Keep those near the study.")
-        headings, *rows = (cells for _, cells in grid.rows())
-        rows = [row for row in rows if row[grid.geometry]]
-        columns = {heading: [row[n] for row in rows] for n, heading in enumerate(headings) if n != grid.geometry}
-        names = _names(columns, options.district_name) or [""] * len(rows)
+        yield label
     except Unreadable as error:
         raise QstatError(f"{label} {error}") from None
-    named = [" ".join(name.split()) or f"no. {number}" for number, name in enumerate(names, 1)]
-    return Boundaries(label, named, [row[grid.geometry] for row in rows], grid.crs)
+
+
+def _grids(connection: Connection, given: object) -> list[Grid]:
+    is_table = isinstance(given, str) and not Path(given).exists()
+    return [_table(connection, str(given))] if is_table else grids(given, FileOptions())
+
+
+def _shapes(grid: Grid, label: str, name_column: str | None) -> Boundaries:
+    if grid.geometry is None:
+        raise Unreadable("has no geometries. Give GeoJSON, a GeoPackage, a shapefile or a PostGIS table.")
+    if grid.size > limits.SUBJECTS:
+        raise Unreadable(f"has more than {limits.SUBJECTS:,} shapes. Keep those near the study.")
+    headings, *rows = (cells for _, cells in grid.rows())
+    rows = [row for row in rows if row[grid.geometry]]
+    columns = {heading: [row[n] for row in rows] for n, heading in enumerate(headings) if n != grid.geometry}
+    names = [" ".join(name.split()) for name in _names(columns, name_column) or [""] * len(rows)]
+    return Boundaries(label, names, [row[grid.geometry] for row in rows], grid.crs)
 
 
 def as_parameter(connection: Connection, given: object, name_column: str | None) -> object:

@@ -11,6 +11,14 @@ from qstat_db.messages.prose import count, expected_text, ratio_text
 
 EDGES = "The outline and the dates are those of the strongest window. The true edges may lie well inside or outside it."
 
+POISSON_FORMULA = (
+    "ln LR = c ln(c / E) + (C − c) ln((C − c) / (C − E)), where a window holds c of all C cases, and E are expected."
+)
+BERNOULLI_FORMULA = (
+    "ln LR = L(c, n) + L(C − c, N − n) − L(C, N), where L(c, n) = c ln(c / n) + (n − c) ln(1 − c / n), and a window "
+    "holds c of all C cases among n of all N people."
+)
+
 
 def derive(reader: AnyReader) -> Iterator[Finding]:
     """Those without a p-value are only candidates."""
@@ -59,7 +67,7 @@ def _effect(row: Row) -> float:
     return math.exp(row["risk"]) if row["risk"] < 30 else math.inf
 
 
-def headline(findings: AnyFindings) -> str:
+def verdict(findings: AnyFindings) -> str:
     found = len(findings.of("cluster", significant=True))
     return f"{count(found, 'cluster')} found: more cases than chance explains." if found else "No cluster found."
 

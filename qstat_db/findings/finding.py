@@ -111,7 +111,8 @@ AnyFindings = Findings[RunParameters]
 
 def is_small_study(every: list[Finding], audience: Audience) -> bool:
     """With so few cases or controls, any statistic would tell how few."""
-    return any(audience.is_small(found.cases, found.controls) for found in every if found.kind == "population")
+    totals = [found for found in every if found.kind == "population"]
+    return audience.gets_no_figures or any(audience.is_small(found.cases, found.controls) for found in totals)
 
 
 def _masked(every: list[Finding], audience: Audience) -> list[Finding]:
@@ -190,6 +191,6 @@ def _masked_verdict(verdict: Finding, shown: list[Finding], audience: Audience) 
     """It repeats the p-value of a finding, and may count only a part of the study's cases."""
     has_p = verdict.p_value is not None and verdict.p_value in {found.p_value for found in shown if found.decides}
     totals = [found.cases or 0 for found in shown if found.kind == "population"]
-    is_part = verdict.cases is not None and verdict.cases not in totals
+    is_part = audience.gets_no_figures or (verdict.cases is not None and verdict.cases not in totals)
     # Beside a cluster's count or the total, the count of a part could give a small difference.
     return replace(verdict.in_public(with_figures=has_p), cases=None if is_part else verdict.cases)

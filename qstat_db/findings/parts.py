@@ -2,9 +2,13 @@
 
 import html
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
+
+from qstat_db.findings.published import Count
+from qstat_db.messages.prose import figure_text, p_number
 
 Row = dict[str, Any]
 Columns = Mapping[str, Any]  # heading: a key of the row, or a function of it
@@ -14,6 +18,7 @@ Figure = dict[str, Any]  # as Plotly reads it
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, VERMILION = COLOURS[:2]
 HIDDEN = "hidden"
+_OF_P = re.compile(r"\bp\b|^Chance|p_value$|p_adjusted$")  # a heading
 MOST_CHARTS = 6  # of one kind, where a run has one for each k
 
 
@@ -27,7 +32,10 @@ class Table:
         """Columns with nothing in them are left out."""
         listed = list(rows)
         cells = {
-            heading: [cell(row[value] if isinstance(value, str) else value(row)) for row in listed]
+            heading: [
+                (_p_cell if _OF_P.search(heading) else cell)(row[value] if isinstance(value, str) else value(row))
+                for row in listed
+            ]
             for heading, value in columns.items()
         }
         kept = {heading: column for heading, column in cells.items() if any(column)}
@@ -40,21 +48,36 @@ class Section:
     caption: str
     table: Table | None = None
     figures: list[Figure] = field(default_factory=list)
+    is_main: bool = False  # a public report of several runs shows no other, so that fewer counts can be subtracted
 
 
 @dataclass(frozen=True)
 class AreaLayer:
-    """Areas that the map fills with one colour, or outlines. `shade` runs from 0, for the lowest risk, to 3."""
+    """Areas that the map fills with one colour, or outlines. `shade` runs from 0, for the lowest risk, to 3.
+
+    It is None for areas whose figures are withheld.
+    """
 
     name: str
-    shade: int
+    shade: int | None
     area_ids: list[str]
     is_outline: bool = False  # `shade` then only tells the layers apart
 
 
 @dataclass(frozen=True)
+class Rings:
+    """Circles for the map, around a point or else around each focus."""
+
+    radii: tuple[float, ...] = ()
+    centre: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
 class ReportContent:
-    """An analysis's part of the report. `reading` says what its p-values do and do not allow."""
+    """An analysis's part of the report. `reading` says what its p-values do and do not allow.
+
+    The works that `method` cites are listed beneath it, from `messages/sources.py`.
+    """
 
     title: str
     reading: list[str]
@@ -67,14 +90,24 @@ class ReportContent:
     layers: list[AreaLayer] = field(default_factory=list)
     maps_rates: bool = False  # from the view `area_rate`
     has_map: bool = True
+    rings: Rings = Rings()
+    formula: str = ""
+    allowed_for: list[str] = field(default_factory=list)
+    counts: list[Count] = field(default_factory=list)  # those of its main sections, beside its significant clusters'
 
 
 def cell(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if value == math.inf:
         return "unbounded"
     if isinstance(value, float):
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+        return figure_text(value) if abs(value) >= 1e-6 else f"{value:.3g}"
     return "" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def _p_cell(value: object) -> str:
+    return p_number(value).replace("below", "<") if isinstance(value, float) else cell(value)
 
 
 def figure(traces: list[Figure], x: Figure, y: Figure, title: str = "", **layout: Any) -> Figure:

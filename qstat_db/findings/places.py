@@ -5,7 +5,9 @@ from dataclasses import dataclass, field, fields
 from datetime import date
 
 from qstat_db.findings.districts import District, covered_by
+from qstat_db.findings.options import BoundaryOptions
 from qstat_db.findings.reader import AnyReader
+from qstat_db.findings.towns import may_name_towns, nearest_town
 from qstat_db.messages.prose import listed, moment_text
 
 _NAMES_TOLD = 12
@@ -32,6 +34,8 @@ class Place:
     focus_km: float | None = None
     focus_was_there: bool | None = None
     axis: str = "calendar"
+    town: str | None = None
+    town_km: float | None = None
 
     @property
     def title(self) -> str:
@@ -42,12 +46,21 @@ class Place:
         facts = {
             "Districts": listed(self.districts, _NAMES_TOLD),
             "Areas": listed(self.areas, _NAMES_TOLD),
+            "Nearest town": self._town(),
             "Centre": self._centre(),
-            "Radius": "" if self.radius is None else _length(self.radius, self.radius_km),
+            "Radius": self._radius(),
             "Peak": self._peak(),
             "Nearest focus": self._focus(),
         }
         return {heading: text for heading, text in facts.items() if text}
+
+    def _town(self) -> str:
+        return "" if self.town_km is None else f"{self.town}, {_length(0, self.town_km)} from the centre (GeoNames)"
+
+    def _radius(self) -> str:
+        if not self.radius:
+            return "a single point" if self.radius == 0 and not self.areas else ""
+        return _length(self.radius, self.radius_km)
 
     def _centre(self) -> str:
         """A centre is often someone's home, so it is given no more exactly than the radius deserves."""
@@ -73,7 +86,7 @@ class Place:
         return f"{self.nearest_focus}, {_length(self.focus_distance, self.focus_km)} from the centre{absent}"
 
 
-def places_of(reader: AnyReader, districts: list[District]) -> list[Place]:
+def places_of(reader: AnyReader, districts: list[District], options: BoundaryOptions) -> list[Place]:
     """Of the significant clusters and the candidates. The public gets their districts alone."""
     names = {own.name for own in fields(Place)} - {"cluster_no"}
     axis = "period" if reader.unit == "areas" else reader.axis
@@ -82,6 +95,9 @@ def places_of(reader: AnyReader, districts: list[District]) -> list[Place]:
         number = found.cluster_no or 0
         rows = reader.rows("cluster_place", "cluster_no", cluster_no=number)
         known = {name: value for row in rows for name, value in row.items() if name in names}
+        has_degrees = known.get("longitude") is not None and may_name_towns(reader, options)
+        if has_degrees and (town := nearest_town(known["longitude"], known["latitude"])):
+            known |= {"town": town.name, "town_km": town.km}
         places.append(Place(number, not found.decides, covered_by(number, districts), axis=axis, **known))
     return places
 

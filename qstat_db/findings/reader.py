@@ -66,6 +66,13 @@ class RunReader(Generic[P]):
         return self.revision.length_unit if self.account_sees_places else ""
 
     @property
+    def metres_per_unit(self) -> float | None:
+        """Of a distance that an option gives, if this account can tell."""
+        if not self.account_sees_places:
+            return None
+        return 1 if self.revision.geographic else self.revision.metres_per_unit
+
+    @property
     def scope(self) -> Scope:
         parameters = self.parameters
         axis = "event" if self.unit == "events" else self.axis
@@ -82,7 +89,7 @@ class RunReader(Generic[P]):
 
     @cached_property
     def findings(self) -> Findings[P]:
-        return Findings.shown_to(self.audience, self._stored, self.parameters)
+        return Findings.shown_to(self.audience, self.stored, self.parameters)
 
     @property
     def cautions(self) -> list[Caution]:
@@ -95,7 +102,7 @@ class RunReader(Generic[P]):
         declared = self.connection.execute("select * from qstat.field where view = %s and for_readers", [view])
         kinds = {field.name: field.kind for field in declared}
         hidden = {name: HIDDEN for name, kind in kinds.items() if kind in ("count", "statistic")}
-        hides_all = is_small_study(self._stored, self.audience)
+        hides_all = is_small_study(self.stored, self.audience)
         return [
             row | {name: HIDDEN for name in hidden if row[name] is not None}
             if hides_all or self.audience.is_small(*(row[name] for name in kinds if kinds[name] == "count"))
@@ -131,7 +138,8 @@ class RunReader(Generic[P]):
         return {"first_day": first, "end_day": end, "axis": axis}
 
     @cached_property
-    def _stored(self) -> list[Finding]:
+    def stored(self) -> list[Finding]:
+        """The findings before any small count is hidden."""
         names = {field.name for field in fields(Finding)}
         stored = []
         for row in self._read("finding", "*", "finding_no"):

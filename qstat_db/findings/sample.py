@@ -66,20 +66,21 @@ def counted_in_traces(reader: AnyReader, parameters: CaseControlParameters) -> i
     return int(one(reader.connection, _IN_TRACES, values)[0])
 
 
-def sentences(findings: AnyFindings) -> list[str]:
+def sentences(findings: AnyFindings, of_what: str | None = None) -> list[str]:
+    """`of_what` follows the cases, in place of the entries of --where."""
     lines = []
     audience = findings.audience
     parameters = findings.parameters
     design = parameters if isinstance(parameters, CaseControlParameters) else None
     for sample in findings.of("population"):
-        who = audience.count(sample.cases or 0, "event" if sample.detail == "events" else "case")
+        who = audience.count(sample.cases or 0, "event" if sample.detail == "events" else "case") + (of_what or "")
         if sample.areas:
             who += f" in {count(sample.areas, 'area')}"
         if sample.tests:
             who += f" and {count(sample.tests, 'period')}"
         if sample.controls is not None:
             who += f" and {audience.count(sample.controls, 'control')}"
-        if chosen := picks(findings):
+        if of_what is None and (chosen := picks(findings)):
             who += f", with {' and '.join(chosen)}"
         if parameters.recent_days:
             who += f"; only cases of the last {duration(parameters.recent_days)} count"

@@ -44,3 +44,9 @@ def case_control_design(reader: RunReader[CaseControlParameters]) -> str:
     if reader.axis != "calendar":
         sentences.append(f"Time was measured as {AXES[reader.axis].lower()}.")
     return " ".join(sentences)
+
+
+def allowed_for(reader: RunReader[CaseControlParameters]) -> list[str]:
+    parameters = reader.parameters
+    design = {"the matched sets": parameters.matched, "each person's given weight": parameters.weights}
+    return [*(name for name, applies in design.items() if applies), *parameters.adjust_for]

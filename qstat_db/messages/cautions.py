@@ -19,7 +19,7 @@ from string import Formatter
 from typing import Any, Literal
 
 from qstat_db.messages.disclosure import ANALYST, Audience
-from qstat_db.messages.prose import count, plural
+from qstat_db.messages.prose import count, p_number, plural
 
 Weight = Literal["note", "serious"]
 
@@ -78,6 +78,8 @@ class Caution:
                 text += f"the {plural(form)}" if hides_totals else count(value, form)
             elif kind == "share":
                 text += "some" if audience.is_public else f"{value:.1%} of"
+            elif name == "p" and (form == "g" if kind == "statistic" else kind == "figure" and not audience.is_public):
+                text += p_number(value)
             elif kind == "figure":
                 text += form if audience.is_public else f"{value:g}"
             elif kind in ("statistic", "setting"):
@@ -95,6 +97,11 @@ class Caution:
             kind, _, form = (spec or "").partition(" ")
             slots.append((literal, name or "", kind, form))
         return slots
+
+
+def every_caution() -> list[CautionType]:
+    """In the order of their codes."""
+    return [declared for code in sorted(_modules_by_code()) if (declared := _declared(code))]
 
 
 def _declared(code: str) -> CautionType | None:

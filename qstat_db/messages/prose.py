@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from qstat_db.days import date_of
 
+_SMALLEST_P = 0.0001
 _PLURALS = {
     "focus": "foci",
     "person": "people",
@@ -24,8 +25,20 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun if number == 1 else plural(noun)}"
 
 
+def p_number(p: float) -> str:
+    """Two digits; or three, where two would put it on a usual level of significance."""
+    if p < _SMALLEST_P:
+        return f"below {_SMALLEST_P}"
+    return f"{p:.3g}" if f"{p:.2g}" in ("0.05", "0.01") else f"{p:.2g}"
+
+
 def p_text(p: float) -> str:
-    return f"p = {p:.3g}"
+    return f"p < {_SMALLEST_P}" if p < _SMALLEST_P else f"p = {p_number(p)}"
+
+
+def figure_text(value: float) -> str:
+    """Three digits, and never a power of ten."""
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{float(f'{value:.3g}'):.10f}".rstrip("0").rstrip(".")
 
 
 def listed(items: Sequence[str], most: int = 5, total: int | None = None) -> str:
@@ -44,10 +57,10 @@ def duration(days: int) -> str:
 
 
 def recurrence(days: float) -> str:
-    """How often chance would give something. Beyond 10,000 years the figure means no more than that it is large."""
+    """How often chance would give something. Beyond 100 years the figure means no more than that it is large."""
     years = days / 365.25
-    if years >= 10_000:
-        return "less than once in 10,000 years"
+    if years >= 100:
+        return "less than once in 100 years"
     return (
         f"about once in {float(f'{years:.2g}'):,g} years" if years > 1.5 else f"about once in {duration(round(days))}"
     )
@@ -78,13 +91,14 @@ def ratio_text(ratio: float | None, low: float | None, high: float | None) -> st
     """An odds ratio with its 95% interval."""
     if ratio is None:
         return "not estimable"
+    told = "unbounded" if math.isinf(ratio) else figure_text(ratio)
     if low is None or high is None:
-        return "unbounded" if math.isinf(ratio) else f"{ratio:.3g}"
+        return told
     if not ratio:
-        return f"0 (at most {high:.3g}, with 95% confidence)"
+        return f"0 (at most {figure_text(high)}, with 95% confidence)"
     if math.isinf(high):
-        return f"{'unbounded' if math.isinf(ratio) else f'{ratio:.3g}'} (at least {low:.3g}, with 95% confidence)"
-    return f"{ratio:.3g} (95% interval {low:.3g} to {high:.3g})"
+        return f"{told} (at least {figure_text(low)}, with 95% confidence)"
+    return f"{told} (95% interval {figure_text(low)} to {figure_text(high)})"
 
 
 def expected_text(expected: float) -> str:

@@ -75,6 +75,8 @@ class Option:
     def parse(self, value: object) -> Any:
         if not self.many:
             return self._checked(value)
+        if self.kind == "file":  # a frame is iterable too, and a path may hold a comma
+            return tuple(value) if isinstance(value, list | tuple) else (value,)
         if isinstance(value, Mapping):
             value = [f"{ours}={_commas(theirs)}" for ours, theirs in value.items()]
         given = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]

@@ -19,7 +19,7 @@ _SHARED = {
     "Relative risk": (r"[Rr]elative risk", "How many times as common the disease is here. 1 is no difference."),
     "95% interval": (r"95% (interval|confidence)", "The range of true values that fit the data."),
     "p": (
-        r"\bp = |\bp-value",
+        r"\bp [=<] |\bp-value",
         "How often chance alone would give a pattern at least this strong. p = 0.01 is once in a hundred studies.",
     ),
     "Permutation": (r"[Pp]ermut", "One random reshuffle of the data. Many of them show what chance can do."),

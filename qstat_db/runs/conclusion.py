@@ -2,11 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from qstat_db.analyses.base.analysis import AnyAnalysis
-from qstat_db.analyses.registry import ANALYSES
 from qstat_db.database.arrays import write_records
 from qstat_db.database.server import Connection, one
 from qstat_db.findings import overall_level, sample
@@ -96,16 +94,6 @@ def in_words(
         words[f"{prefix}summary"] = [*sample.sentences(shown), *terms, *details, words["verdict"]]
         words[f"{prefix}warnings"] = list(dict.fromkeys(caution.message(audience) for caution in cautions))
     return words
-
-
-def declare_cautions() -> None:
-    """A stored caution has only its code. Each is worded in the module that raises it."""
-    for module in (
-        *(f"{analysis.package}.findings" for analysis in ANALYSES.values()),
-        *(f"{kind.package}.checks" for kind in KINDS.values()),
-        *("qstat_db.analyses.base.cautions", "qstat_db.studies.ingest.attach", "qstat_db.studies.ingest.load"),
-    ):
-        import_module(module)
 
 
 def _derive(analysis: AnyAnalysis, reader: AnyReader, counted: Finding | None) -> Iterator[Finding | Caution]:

@@ -6,7 +6,7 @@ from qstat_db.analyses.registry import ANALYSES
 from qstat_db.database.server import Connection
 from qstat_db.findings.reader import RunReader
 from qstat_db.messages.disclosure import ANALYST
-from qstat_db.runs.conclusion import cases_looked_at, conclude, declare_cautions, in_words
+from qstat_db.runs.conclusion import cases_looked_at, conclude, in_words
 from qstat_db.runs.verdict import limits_of_the_test, with_verdict
 from qstat_db.studies.kinds.registry import KINDS
 from qstat_db.studies.revisions import revision_by_id
@@ -22,7 +22,6 @@ where run_id = %(run_id)s and axis = 'calendar' and cluster_no in (select qstat_
 
 
 def conclude_earlier_runs(connection: Connection) -> None:
-    declare_cautions()
     for run in connection.execute(_WITHOUT_OUTCOME).fetchall():
         words = _without_findings(connection, run) if run.verdict is None else _without_outcome(connection, run)
         assignments = ", ".join(f"{column} = %s" for column in words)

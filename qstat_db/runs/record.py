@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
-from html import escape
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 from psycopg import sql
 from psycopg.rows import dict_row
@@ -15,19 +14,24 @@ from qstat_db.database.server import Connection, Server, explained, one
 from qstat_db.errors import ParameterError, QstatError
 from qstat_db.files.tabular import data_frame
 from qstat_db.findings.districts import districts_of
-from qstat_db.findings.options import BoundaryOptions
+from qstat_db.findings.options import BoundaryOptions, MapOptions
 from qstat_db.findings.places import Place, in_words, places_of
-from qstat_db.findings.reader import RunReader
-from qstat_db.keywords import BoundaryKeywords
-from qstat_db.messages.disclosure import ANALYST
+from qstat_db.findings.reader import AnyReader, RunReader
+from qstat_db.findings.story import AnyStory, Story
+from qstat_db.keywords import BoundaryKeywords, MapKeywords
+from qstat_db.messages.disclosure import ANALYST, READER, Audience
 from qstat_db.options.runs import RunParameters
 from qstat_db.options.signatures import documented
+from qstat_db.runs.headline import headline_of
 from qstat_db.runs.installation import connect_current
 from qstat_db.runs.results import LINE_LIST, ORDER, Result
 from qstat_db.runs.screen import analysis_of
 
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False)
 class Run:
     """A row of `qstat.run`, as it was when read."""
 
@@ -109,14 +113,48 @@ class Run:
     def places(self, **options: Unpack[BoundaryKeywords]) -> list[Place]:
         """Where and when the significant clusters and the candidates are. A reader's account gets none."""
         self.require_done()
-        parsed = BoundaryOptions.parse(options)
         with explained(), closing(connect_current(self.server)) as connection:
-            reader = RunReader.of_finished(connection, self.run_id, self._typed_parameters, ANALYST)
-            if reader.account_sees_places:
-                return places_of(reader, districts_of(reader, parsed))
-        if parsed.boundaries is not None:
+            return self._story(connection, BoundaryOptions.parse(options)).places
+
+    @documented(BoundaryOptions)
+    def headline(self, **options: Unpack[BoundaryKeywords]) -> str:
+        """The finding in a sentence: where, when, and how many against how many. A reader's account gets no place."""
+        return self.told(BoundaryOptions.parse(options))[0]
+
+    def told(self, options: BoundaryOptions) -> tuple[str, list[Place]]:
+        """The headline and the places together."""
+        self.require_done()
+        with explained(), closing(connect_current(self.server)) as connection:
+            story = self._story(connection, options)
+            return headline_of(analysis_of(self.analysis, self.parameters), self.outcome, story), story.places
+
+    def _story(self, connection: Connection, options: BoundaryOptions) -> AnyStory:
+        reader = self.reader(connection, ANALYST)
+        if reader.account_sees_places:
+            return Story(reader, places_of(reader, districts_of(reader, options), options))
+        if options.boundaries is not None:
             raise QstatError("This account may not see places. Leave out --boundaries, or ask an analyst.")
-        return []
+        return Story(replace(reader, audience=READER), [])
+
+    @documented(MapOptions)
+    def plot(self, what: Literal["map", "curve"] | None = None, **options: Unpack[MapKeywords]) -> "Figure":
+        """A Plotly figure of the run's `"map"`, or of its `"curve"` or other main chart.
+
+        By default it is the map, if the run has one. A map of people shows their homes, and so does a notebook that
+        keeps it.
+        """
+        from qstat_db.maps.figure import figure_of
+
+        self.require_done()
+        parsed = MapOptions.parse(options)
+        with explained(), closing(connect_current(self.server)) as connection:
+            reader = self.reader(connection, ANALYST)
+            if not reader.account_sees_places:
+                raise QstatError("A plot can show people, which this account may not see. Write a public report.")
+            return figure_of(reader, analysis_of(self.analysis, self.parameters).report.content(reader), what, parsed)
+
+    def reader(self, connection: Connection, audience: Audience) -> AnyReader:
+        return RunReader.of_finished(connection, self.run_id, self._typed_parameters, audience)
 
     def result(self, connection: Connection, view: str) -> Result:
         ranges: tuple[str, ...] = ("period", "days")  # the periods of areas may be dates or numbers
@@ -124,16 +162,32 @@ class Run:
             ranges = ("period",) if self._typed_parameters.axis == "calendar" else ("days",)
         return Result(connection, self.run_id, self.view_named(view), ranges)
 
+    @property
+    def summary_view(self) -> str:
+        """The most telling view. It has no centres, since its rows get passed on, and a centre is often a home."""
+        return self.views[0].replace("cluster", "cluster_summary")
+
+    def __repr__(self) -> str:
+        told = self.verdict or f"Its status is {self.status}."
+        doubt = " It has a serious caution." if self.serious_cautions else ""
+        return f"<Run {self.run_id}, {self.analysis} on {self.study!r}: {told}{doubt}>"
+
     def _repr_html_(self) -> str:
-        """For notebooks. MathJax and Markdown must leave the study's text alone, as the browser must."""
-        lines = [("strong", self.verdict or f"Its status is {self.status}. {self.error or ''}")]
-        lines += [("strong", f"Serious caution: {caution}") for caution in self.serious_cautions]
-        lines += [("span", line) for line in self.summary or () if line != self.verdict]
-        lines += [("span", line) for line in in_words(self.places() if self.status == "done" else [])]
-        lines += [("em", f"Warning: {text}") for text in self.warnings or () if text not in self.serious_cautions]
-        heading = escape(f"Run {self.run_id}: {self.analysis} on study {self.study!r}")
-        body = "".join(f"<p><{tag}>{escape(text)}</{tag}></p>" for tag, text in lines)
-        return f'<div class="tex2jax_ignore mathjax_ignore"><h4>{heading}</h4>{body}</div>'
+        from qstat_db.runs.notebook import as_html
+
+        heading = f"Run {self.run_id}: {self.analysis} on study {self.study!r}"
+        if self.status != "done":
+            return as_html(heading, f"Its status is {self.status}. {self.error or ''}")
+        headline, places = self.told(BoundaryOptions())
+        with explained(), closing(connect_current(self.server)) as connection, connection.transaction():
+            return as_html(
+                heading,
+                headline,
+                serious=self.serious_cautions,
+                lines=[*(self.summary or ()), *in_words(places)],
+                notes=[text for text in self.warnings or () if text not in self.serious_cautions],
+                result=self.result(connection, self.summary_view),
+            )
 
     def note_use(self, connection: Connection, action: str, detail: str) -> None:
         """Add to the audit trail, unless this is a standby, on which nothing can be written."""

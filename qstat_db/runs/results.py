@@ -1,6 +1,6 @@
 """One run's rows of one view, with plain columns: a range becomes two, and there is no `fid`."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,7 +13,7 @@ from qstat_db.files.tabular import Tabular, Type
 
 LINE_LIST = "cluster_case"
 ORDER = {"finding": "finding_no", "caution": "caution_no", "cluster": "cluster_no", "sir": "row_no"}
-ORDER |= {"cluster_curve": "cluster_no, period, days"}
+ORDER |= {"cluster_curve": "cluster_no, period, days", "cluster_summary": "cluster_no"}
 ORDER |= dict.fromkeys((LINE_LIST, "alert_case"), "cluster_no, date, area_id, case_id")
 
 _COLUMNS = "select name from qstat.field where view = %s and kind is not null order by position"
@@ -57,10 +57,21 @@ class Result:
             return False
         return bool(self.connection.execute(self._query("", "limit 1")).rowcount)
 
-    def plain(self, columns: list[str] | None = None) -> dict[str, str]:
+    def plain(self) -> dict[str, str]:
         """Expressions by name, without the geometry."""
+        return self._own(self.columns) | self._as_reported
+
+    @property
+    def _as_reported(self) -> dict[str, str]:
+        """A report names a period's last day, where `end_date` is the day after. These columns come last."""
+        dates = {"last_date": "upper(period) - 1"} if "period" in self.columns and "period" in self.ranges else {}
+        if dates and "likely_period" in self.columns:
+            dates |= {"likely_start_date": "lower(likely_period)", "likely_last_date": "upper(likely_period) - 1"}
+        return dates
+
+    def _own(self, columns: list[str]) -> dict[str, str]:
         plain: dict[str, str] = {}
-        for name in columns or self.columns:
+        for name in columns:
             if name in _SPLIT and "period" in self.columns:
                 plain |= _SPLIT[name] if name in self.ranges else {}
             elif name == "details":
@@ -85,13 +96,14 @@ class Result:
     def with_coordinates(self) -> dict[str, str]:
         """For formats that have no geometries."""
         if self.view == "cluster":  # the outline keeps its place, and later columns follow it
-            before = self.plain(self.columns[: self.columns.index("centre_y") + 1])
+            before = self._own(self.columns[: self.columns.index("centre_y") + 1])
             return before | {"wkt": "st_astext(geom)"} | self.plain()
         if self.has_geometry:
-            return self.plain() | {"x": "st_x(st_centroid(geom))", "y": "st_y(st_centroid(geom))"}
+            point = {"x": "st_x(st_centroid(geom))", "y": "st_y(st_centroid(geom))"}
+            return self._own(self.columns) | point | self._as_reported
         return self.plain()
 
-    def stream(self, selected: str) -> Iterator[tuple[Any, ...]]:
+    def stream(self, selected: str) -> Generator[tuple[Any, ...], None, None]:
         with self.connection.cursor("results", row_factory=tuple_row) as cursor:
             cursor.itersize = 5000
             order = ", ".join(f"own.{name}" for name in ORDER[self.view].split(", ")) if self.view in ORDER else ""

@@ -77,8 +77,8 @@ def verdict_sentence(analysis: AnyAnalysis, outcome: str | None, findings: AnyFi
     if outcome == "not_tested" and analysis.unit:
         reasons = dict.fromkeys(caution.untested for caution in cautions if caution.untested)
         return f"Not tested: {', and '.join(reasons) or TOO_FEW_CASES.untested}."
-    headline = analysis.findings.headline(findings)
+    told = analysis.findings.verdict(findings)
     if outcome == "not_found" and findings.verdict.cases is not None:
         cases = findings.audience.count(findings.verdict.cases, "case")
-        return f"{headline} The test looked at {cases}{' in the whole study' * analysis.compares_with_whole}."
-    return headline
+        return f"{told} The test looked at {cases}{' in the whole study' * analysis.compares_with_whole}."
+    return told

@@ -65,6 +65,11 @@ $$;
 comment on function qstat_data.circle is
 'A polygon just wide enough to hold the circle. Across the date line it runs past 180 degrees, in one piece.';
 
+create or replace function qstat_data.ring(centre geometry, radius float8, geographic boolean) returns geometry
+language sql immutable parallel safe set search_path from current
+return qstat_data.circle(centre, radius / 1.002, geographic);
+comment on function qstat_data.ring is 'The same, with its corners on the circle itself.';
+
 create or replace function qstat_data.cut_at_date_line(shape geometry) returns geometry
 language sql immutable parallel safe set search_path from current
 return case

@@ -149,15 +149,17 @@ comment on view qstat.cluster is
 
 create or replace view qstat.cluster_member as
 select distinct
-    run_id,
-    cluster_no,
-    member_id,
-    is_case,
-    probability,
-    name,
-    observed,
-    expected
-from qstat_data.member_place;
+    member.run_id,
+    member.cluster_no,
+    member.member_id,
+    member.is_case,
+    member.probability,
+    member.name,
+    member.observed,
+    member.expected,
+    cluster.significant
+from qstat_data.member_place as member
+inner join qstat.cluster on member.run_id = cluster.run_id and member.cluster_no = cluster.cluster_no;
 comment on view qstat.cluster_member is
 'The people or areas in each cluster. Under --method average, `probability` is each one''s chance of belonging. '
 'In a count scan, `observed` and `expected` are an area''s cases during the cluster.';

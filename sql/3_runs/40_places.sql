@@ -51,7 +51,8 @@ select
         inner join qstat_data.area_name as named on own.revision_id = named.revision_id and own.area_no = named.area_no
         where member.run_id = cluster.run_id and member.cluster_no = cluster.cluster_no
         order by qstat_data.apart(centre.point, own.centre, revision.geographic), named.area_name  -- noqa: RF01
-    ) as areas
+    ) as areas,
+    cluster.significant
 from qstat.cluster
 inner join qstat_data.run on cluster.run_id = run.run_id
 inner join qstat_data.revision on run.revision_id = revision.revision_id

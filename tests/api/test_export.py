@@ -1,6 +1,8 @@
 import html
 import json
-from datetime import datetime
+import math
+from dataclasses import replace
+from datetime import date, datetime
 
 import geoalchemy2
 import geopandas
@@ -101,6 +103,8 @@ def test_a_reader_gets_no_person_in_any_format(accounts, tmp_path):
     (path,) = reader.export(run, output=tmp_path / "r.gpkg")
     assert set(pyogrio.list_layers(path)[:, 0]) <= {"cluster_summary", "finding", "caution"}
     refused(run.frame, "cluster")
+    with pytest.raises(qstat_db.QstatError, match="may not see"):
+        run.plot()
     assert {"cluster_summary", "cluster", "residence"} & set(reader.tables()) == {"cluster_summary"}
     (path,) = owner.export(run, output=tmp_path / "r.gpkg")
     assert pyogrio.read_info(path, layer="cluster")["geometry_type"] == "MultiPolygon"
@@ -111,6 +115,44 @@ def test_a_notebook_shows_the_verdict_as_text(db):
     shown = (run := db.run("q", "<b>bold", k=1))._repr_html_()
     assert html.escape(run.verdict) in shown
     assert "&lt;b&gt;bold" in shown
+    assert "<th>q_case_years</th>" in shown
+    assert repr(run).startswith(f"<Run {run.run_id}, q on '<b>bold': {run.verdict}")
+    assert len(repr(run)) < 250
+
+
+def test_a_plot_has_the_homes_of_one_day_or_the_curve(run):
+    layers = {layer.name: list(layer.x) for layer in run.plot().data}
+    assert layers == {"controls": [500_004], "cases": [500_000, 500_001, 500_002, 500_003]}
+    assert "observed" in [layer.name for layer in run.plot("curve").data]
+    with pytest.raises(qstat_db.ParameterError, match='"map" or "curve"'):
+        run.plot("pie")
+
+
+def test_an_export_marks_what_is_significant_and_has_the_reports_dates(db, name, tmp_path):
+    db.simulate(name, people=400, years=8, moves=1, cluster=40, cluster_share=1, case_share=0.3)
+    run = db.run("scan", name, max_share=0.2, permutations=99, seed=1)
+    db.export(run, output=tmp_path)
+    clusters = read_csv(tmp_path / "cluster.csv")
+    marks = {row["cluster_no"]: str(float(row["p_adjusted"]) <= 0.05) for row in clusters}
+    assert set(marks.values()) == {"True", "False"}
+    for view in ("cluster", "cluster_summary", "cluster_member", "cluster_place"):
+        assert {row["cluster_no"]: row["significant"] for row in read_csv(tmp_path / f"{view}.csv")} == marks
+    run = db.run("scan", name, method="average", max_share=0.2, permutations=99, seed=1)
+    first, *_ = read_csv(db.export(run, output=tmp_path / "one.csv")[0])
+    dates = "from {likely_start_date} to {likely_last_date} (95%); its peak is on {peak_date}".format(**first)
+    assert dates in db.report(run, output=tmp_path / "r.html").read_text()
+    assert (date.fromisoformat(first["end_date"]) - date.fromisoformat(first["last_date"])).days == 1
+
+
+def test_proximity_exports_its_rings(db, name, tmp_path):
+    study = still([(500_000 + 100 * n, 6_100_000) for n in range(60)], {*range(12), 30, 50})
+    study.sites.append(("mill", 0, 10, 500_000, 6_100_000))
+    replace(study, srid=25832).load(db, name)
+    run = db.run("proximity", name, within=[1150, 3000], seed=1, permutations=99)
+    (path,) = db.export(run, output=tmp_path / "all.gpkg")
+    rings = pyogrio.read_dataframe(path, layer="proximity_ring").sort_values("within")
+    assert (list(rings.cases), list(rings.controls), rings.significant.iloc[0]) == ([12, 1], [0, 18], True)
+    assert list(rings.area) == pytest.approx([math.pi * 1150**2, math.pi * (3000**2 - 1150**2)], rel=0.002)
 
 
 def test_sqlalchemy_opens_the_database_and_joins_its_views(db, run):

@@ -25,3 +25,8 @@ def test_a_column_that_says_nothing_keeps_its_view_from_readers(accounts):
     owner.upgrade()
     allowed = "select has_table_privilege(%s, 'select') as allowed"
     assert [reader.sql(allowed, [view])[0]["allowed"] for view in ("qstat.newcomer", "qstat.finding")] == [False, True]
+
+
+def test_every_column_of_every_view_has_a_comment(db):
+    query = "select view, name from qstat.field where col_description(('qstat.' || view)::regclass, position) is null"
+    assert db.sql(query) == []

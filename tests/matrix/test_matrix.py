@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import subprocess
 from dataclasses import dataclass
 
@@ -122,7 +123,12 @@ def a_reader_and_the_public_get_no_id_home_or_day(cell, folder):
     for login in ("a_reader", "an_analyst"):
         page = cell.accounts[login].report(run_id, output=folder / "public.html", public=True)
         seen[f"the public report by {login}"] = own_part(page)
+        letter = page.read_text().partition("<main>")[2].partition("</main>")[0]
+        assert re.findall(r"--[a-z]+|`|<code>|What to do next|\de-\d", letter) == []
+    seen["a reader's headline"] = reader.show(run_id).headline()
+    seen["a reader's notebook"] = reader.show(run_id)._repr_html_()
     assert found_in(seen, (*SECRETS, NEIGHBOUR)) == []
+    assert cell.run.plot().data
     assert "<h1" in own_part(cell.an_analyst.report(run_id, output=folder / "full.html"))
 
 
@@ -134,6 +140,7 @@ def forget_leaves_no_trace_and_a_study_that_works(cell, folder):
     assert rows_of_others(cell) <= before
     seen = {name: str(rows) for name, rows in contents(owner).items() if "qstat." in name}
     seen |= {"the dump": dump_of(cell.url), "the report": own_part(analyst.report(cell.run, output=folder / "r.html"))}
+    seen["the headline"] = analyst.show(cell.run).headline()
     for view in cell.views:
         seen[f"the export of {view}"] = analyst.export(cell.run, output=folder / "one.csv", view=view)[0].read_text()
     assert found_in(seen, SECRETS) == []

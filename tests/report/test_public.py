@@ -6,8 +6,9 @@ import re
 
 import pytest
 
-from qstat_db.messages.cautions import _DECLARED
+from qstat_db.messages.cautions import every_caution
 from qstat_db.messages.disclosure import READER, Audience
+from qstat_db.messages.topics import TOPICS, in_plain_words
 from tests.histories import Study, still, write_csv
 
 PUBLIC = Audience(sees_people=False, smallest_count=5)
@@ -15,11 +16,11 @@ GRID = [(x + 40 * town, y) for town in range(6) for x in range(4) for y in range
 
 
 def told(db, run, folder):
-    """The page's words and its embedded data, less the numbers of the run and the revision."""
+    """The page's words and its embedded data, less the number of the revision."""
     page = db.report(run, output=folder / "public.html", public=True).read_text()
     data = re.search(r'<script id="data".*?>(.*?)</script>', page, re.DOTALL)
     words = html.unescape(re.sub(r"<[^>]+>", " ", page[page.index("<main>") : page.index("</main>")]))
-    return re.sub(r"\s+", " ", re.sub(r"run \d+ · [-\d]+|revision \d+", "", words)), data and json.loads(data[1])
+    return re.sub(r"\s+", " ", re.sub(r"revision \d+", "", words)), json.loads(data[1])["runs"][0]
 
 
 @pytest.mark.slow
@@ -84,8 +85,8 @@ def test_a_public_page_names_no_file_and_no_small_repair(db, name, tmp_path):
     run = db.run("interaction", name, permutations=99)
     assert "Hansen" in " ".join(run.warnings)
     words, _ = told(db, run, tmp_path)
-    assert "An input: fewer than 5 rows without coordinates left out." in words
-    assert "An input is not Unicode" in words
+    assert "Some addresses could not be located, and were left out." in words
+    assert "Unicode" not in words
     assert not re.search(r"Hansen|\b1 (row|case)", words)
 
 
@@ -96,17 +97,27 @@ def test_a_part_and_its_total_do_not_give_each_other_away(db, name, tmp_path):
     assert "2 of 22 cases had no address" in " ".join(run.warnings)
     words, _ = told(db, run, tmp_path)
     assert "20 events" in words
-    assert "Some of the cases had no address" in words
+    assert "Some records were incomplete or faulty, and were left out." in words
+    assert not re.search(r"\b22\b", words)
 
 
-def test_every_field_of_every_caution_says_what_it_is(db, name, tmp_path):
-    still(GRID, range(12)).load(db, name)
-    told(db, db.run("scan", name, permutations=19), tmp_path)  # a report loads every caution
-    assert len(_DECLARED) > 25
-    for caution_type in _DECLARED.values():
+def test_every_field_of_every_caution_says_what_it_is():
+    assert len(every_caution()) > 200
+    for caution_type in every_caution():
         kinds = {name: kind for _, name, kind, _ in caution_type()._slots() if name}
         assert set(kinds.values()) <= {"count", "total", "share", "statistic", "figure", "setting", "text"}
         values = {"text": "secret", "count": 3, "figure": 3, "total": 313, "share": 0.313}
         caution = caution_type(**{name: values.get(kind, 77) for name, kind in kinds.items()})
         assert "secret" not in caution.message(READER) + str(caution.fields_for(READER))
         assert not re.search(r"secret|\b3\b|313|31\.3", caution.message(PUBLIC))
+
+
+def test_the_public_hears_of_every_serious_caution_and_gets_no_instruction():
+    declared = {own.code: own for own in every_caution()}
+    listed = [code for topic in TOPICS for code in topic.codes.split()]
+    assert len(listed) == len(set(listed))
+    assert set(listed) <= set(declared)
+    for own in declared.values():
+        told = in_plain_words(own())
+        assert told or own.weight == "note"
+        assert not re.search(r"--|`|\d", told or "")

@@ -48,7 +48,7 @@ def planted(db):
     [
         ("q", {"k": [5, 15]}, "near other cases more than", ["Map", "Clustering through time", "Strongest cases"], 2),
         ("q", {"time_axis": "age", "adjust_for": "smoker"}, "near other cases", ["Map", "What was allowed for"], 1),
-        ("scan", {"max_share": 0.2}, "1 cluster found", ["Map", "Strongest windows"], 0),
+        ("scan", {"max_share": 0.2}, "were expected", ["Map", "Strongest windows"], 0),
         ("vesta", {"induction": "1y,2y", "latency": "1y,2y"}, "exposed together", ["Induction and latency"], 1),
         ("interaction", {}, "together", ["Map", "Tests"], 0),
         ("power", {"replicates": 10, "cluster_size": [20, 40]}, "false alarms", ["Power", "False alarms"], 2),

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from qstat_db.findings.finding import Finding, Findings
     from qstat_db.findings.parts import ReportContent
     from qstat_db.findings.reader import RunReader, Unit
+    from qstat_db.findings.story import Story
     from qstat_db.messages.cautions import Caution
 
 Parameters = TypeVar("Parameters", bound=RunParameters)
@@ -40,10 +41,17 @@ class FindingsModule(Protocol[Given]):
     def derive(self, reader: RunReader[Given], /) -> Iterable[Finding | Caution]:
         """From the run's result rows."""
 
-    def headline(self, findings: Findings[Given], /) -> str:
-        """The verdict of a run that was tested."""
+    def verdict(self, findings: Findings[Given], /) -> str:
+        """The verdict of a run that was tested. It is stored, and everyone reads it, so it names no home or day."""
 
     def details(self, findings: Findings[Given], /) -> list[str]: ...
+
+
+class HeadlineModule(Protocol[Given]):
+    """Without one, an analysis's headline is its verdict."""
+
+    def tell(self, story: Story[Given], /) -> str | None:
+        """Where, when, and how many against how many, for a run that was tested. None leaves the verdict."""
 
 
 class ReportModule(Protocol[Given]):
@@ -88,6 +96,10 @@ class Analysis(Generic[Parameters]):
         return cast("FindingsModule[Parameters]", self._module("findings"))
 
     @property
+    def headline(self) -> HeadlineModule[Parameters]:
+        return cast("HeadlineModule[Parameters]", self._module("headline"))
+
+    @property
     def report(self) -> ReportModule[Parameters]:
         return cast("ReportModule[Parameters]", self._module("report"))
 
@@ -109,6 +121,7 @@ class Analysis(Generic[Parameters]):
         report: ReportModule[Parameters],
         suggestions: SuggestionsModule | None = None,
         power: PowerModule[Parameters] | None = None,
+        headline: HeadlineModule[Parameters] | None = None,
     ) -> None:
         """Call this under TYPE_CHECKING, and mypy checks the modules that are otherwise imported by name."""
 

@@ -9,7 +9,7 @@ from qstat_db.findings import clusters
 from qstat_db.findings.finding import Finding, Findings
 from qstat_db.findings.reader import RunReader
 from qstat_db.messages.cautions import Caution
-from qstat_db.messages.prose import count, duration
+from qstat_db.messages.prose import count, duration, recurrence
 from qstat_db.studies.counts.time_steps import Step
 
 _FOLLOW = {
@@ -53,11 +53,11 @@ def _with_effect(found: Finding, model: Finding) -> Finding:
     return replace(found, effect=ratio, effect_low=low, effect_high=high)
 
 
-def headline(findings: Findings[CountScanParameters]) -> str:
+def verdict(findings: Findings[CountScanParameters]) -> str:
     direction = findings.parameters.direction
     found = findings.of("cluster", significant=True)
     if direction == "high":
-        return clusters.headline(findings)
+        return clusters.verdict(findings)
     if not found:
         return f"No cluster of {'lowered' if direction == 'low' else 'raised or lowered'} rates found."
     lowered = sum(bool(findings.of("lowered", cluster_no=one.cluster_no)) for one in found)
@@ -72,7 +72,7 @@ def details(findings: Findings[CountScanParameters]) -> list[str]:
     null = _FOLLOW[model.detail or ""]
     if model.controls is not None:
         null += f" ({findings.audience.count(model.controls, 'control')})"
-    if allowed := list(_allowed_for(findings, model)):
+    if allowed := list(allowed_for(findings)):
         null += f", allowing for {' and '.join(allowed)}"
     elif model.detail == "poisson":
         null += ", with no strata"
@@ -86,12 +86,12 @@ def details(findings: Findings[CountScanParameters]) -> list[str]:
     )
     if parameters.prospective and parameters.step and (p := findings.verdict.p_value):
         days = Step.parse(parameters.step).length / p
-        often = f"about once in {duration(round(days))}" if days < 365_000 else "less than once in 1,000 years"
-        lines.append(f"Looking at every step, chance would give one so strong {often}.")
+        lines.append(f"Looking at every step, chance would give one so strong {recurrence(days)}.")
     return lines
 
 
-def _allowed_for(findings: Findings[CountScanParameters], model: Finding) -> Iterator[str]:
+def allowed_for(findings: Findings[CountScanParameters]) -> Iterator[str]:
+    (model,) = findings.of("model")
     parameters = findings.parameters
     fitted = {term.detail: term.effect for term in findings.of("term")}
     named = [stratum.detail for stratum in findings.of("stratum") if stratum.detail]

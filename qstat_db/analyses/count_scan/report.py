@@ -1,15 +1,18 @@
 """The report of `run count-scan`."""
 
+from qstat_db.analyses.count_scan.findings import allowed_for
 from qstat_db.analyses.count_scan.parameters import CountScanParameters
 from qstat_db.findings import area_rates, clusters, curves, words
 from qstat_db.findings.parts import ReportContent
 from qstat_db.findings.reader import RunReader
+from qstat_db.messages.everyday import joined, length_in_words
+from qstat_db.messages.prose import duration
 
 _POISSON = (
-    "Kulldorff's (1997) Poisson scan was applied. Expected counts were given, or came from indirect standardisation "
-    "with the population interpolated between censuses."
+    "The Poisson scan of Kulldorff (1997) was applied. Expected counts were given, or came from indirect "
+    "standardisation with the population interpolated between censuses."
 )
-_BERNOULLI = "Kulldorff's (1997) Bernoulli scan was applied. The cases were dealt out among all cases and controls."
+_BERNOULLI = "The Bernoulli scan of Kulldorff (1997) was applied. Cases were dealt out among all cases and controls."
 _PERMUTATION = (
     "The space-time permutation scan of Kulldorff et al. (2005) was applied. Expected counts came from the totals of "
     "each place and each step, and dates were shuffled among the cases."
@@ -28,7 +31,8 @@ def content(reader: RunReader[CountScanParameters]) -> ReportContent:
     return ReportContent(
         "Scan of case counts",
         words.reading(reader, allowance, clusters.EDGES, *([_SHIFTS] if model == "permutation" else [])),
-        f"{_METHODS[model]} A p-value beyond all replicates comes from a Gumbel fit to them.",
+        f"{_METHODS[model]} {_windows(reader)} A p-value beyond all replicates comes from a Gumbel fit to them "
+        "(Abrams et al. 2010).",
         [
             curves.section(reader),
             clusters.windows(reader, {"Areas": "areas"}, {"p": "p_value"}),
@@ -37,7 +41,21 @@ def content(reader: RunReader[CountScanParameters]) -> ReportContent:
         advice=_LOWERED if reader.findings.of("lowered") else "",
         steps_if_found=curves.OUTBREAK_STEPS if _is_outbreak(reader) else (),
         maps_rates=True,
+        formula=clusters.BERNOULLI_FORMULA if model == "bernoulli" else clusters.POISSON_FORMULA,
+        allowed_for=list(allowed_for(reader.findings)),
     )
+
+
+def _windows(reader: RunReader[CountScanParameters]) -> str:
+    parameters = reader.parameters
+    radius = parameters.max_radius
+    limits = [f"a share of {100 * parameters.max_share:g}%"] if parameters.max_share else []
+    limits += (
+        [] if radius is None else [f"a radius of {length_in_words(radius, reader.metres_per_unit, is_chosen=True)}"]
+    )
+    limits += [f"a length of {duration(parameters.max_duration)}"] if parameters.max_duration else []
+    told = f"Windows were circles of places{', up to ' if limits else ''}{joined(limits)}."
+    return told + " Each had to reach the end of the period (Kulldorff 2001)." * parameters.prospective
 
 
 def _is_outbreak(reader: RunReader[CountScanParameters]) -> bool:

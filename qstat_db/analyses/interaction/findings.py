@@ -7,7 +7,8 @@ from qstat_db.analyses.interaction.parameters import TITLES, InteractionParamete
 from qstat_db.findings.finding import Finding, Findings
 from qstat_db.findings.reader import RunReader
 from qstat_db.messages.cautions import CautionType
-from qstat_db.messages.prose import count, p_text
+from qstat_db.messages.everyday import length_in_words
+from qstat_db.messages.prose import count, figure_text, p_text
 
 NO_HOME_AT_DIAGNOSIS = CautionType(
     "no_home_at_diagnosis",
@@ -52,7 +53,9 @@ def derive(reader: RunReader[InteractionParameters]) -> Iterator[Finding]:
             best = own[0]
             setting = f" with k = {best['k']}" if best["k"] else ""
             if name == "knox":
-                setting = f" within {best['distance']:.6g} and {count(best['days'], 'day')}"
+                is_chosen = bool(reader.parameters.distance)
+                distance = length_in_words(best["distance"], reader.metres_per_unit, is_chosen=is_chosen)
+                setting = f" within {distance} and {count(best['days'], 'day')}"
             tests.append(
                 Finding(
                     "test",
@@ -77,7 +80,7 @@ def derive(reader: RunReader[InteractionParameters]) -> Iterator[Finding]:
     yield replace(strongest, kind="space-time interaction", p_value=p, decides=True, tests=len(tests))
 
 
-def headline(findings: Findings[InteractionParameters]) -> str:
+def verdict(findings: Findings[InteractionParameters]) -> str:
     (together,) = findings.of("space-time interaction")
     tests = findings.of("test", significant=True)
     gave_way = TITLES["mantel"] if together.tests != len(findings.of("test")) else None
@@ -96,9 +99,10 @@ def details(findings: Findings[InteractionParameters]) -> list[str]:
         if test.p_single is None or test.expected is None:
             lines.append(f"  {test.detail}: {test.p}.")
         else:
-            allowing = f", {test.p_value:.3g} allowing for {test.tests} settings" if test.tests != 1 else ""
+            allowing = f", or {test.p} allowing for {test.tests} settings" if test.tests != 1 else ""
+            observed = figure_text(test.observed or 0) if test.pairs is None else count(test.pairs, "pair")
             lines.append(
-                f"  {test.detail}: {test.observed:,.6g} against {test.expected:,.6g} expected "
+                f"  {test.detail}: {observed}, against {figure_text(test.expected)} expected "
                 f"({p_text(test.p_single)}{allowing})."
             )
     if len(tests) > 1 and findings.verdict.p_value is not None:

@@ -34,7 +34,7 @@ OVERDISPERSED = CautionType(
     "--random-intercept.",
 )
 
-headline = clusters.headline
+verdict = clusters.verdict
 
 
 def derive(reader: RunReader[ModelScanParameters]) -> Iterator[Finding | Caution]:

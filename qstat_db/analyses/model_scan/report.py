@@ -4,7 +4,9 @@ from qstat_db.analyses.model_scan.parameters import ModelScanParameters
 from qstat_db.findings import clusters, words
 from qstat_db.findings.parts import ReportContent, cell
 from qstat_db.findings.reader import RunReader
+from qstat_db.messages.everyday import joined
 
+_LAWS = {"poisson": "Poisson", "binomial": "binomial", "negbin": "negative binomial", "zip": "zero-inflated Poisson"}
 _FIT = {
     "log_likelihood": "log-likelihood",
     "dispersion": "dispersion",
@@ -30,4 +32,20 @@ def content(reader: RunReader[ModelScanParameters]) -> ReportContent:
         f"term was fitted for each window of neighbouring areas. Adjusted p-values come from {adjustment}."
         + ("" if reader.public else f" The baseline has {values}."),
         [clusters.windows(reader, {"Areas": "areas"}, figures), clusters.regression(reader)],
+        formula=_formula(reader.parameters),
+        allowed_for=[
+            own for own in (reader.parameters.formula, reader.parameters.random_intercept) if own and own != "1"
+        ],
+    )
+
+
+def _formula(parameters: ModelScanParameters) -> str:
+    response = "logit(π) = β₀" if parameters.family == "binomial" else "ln(μ) = ln(E) + β₀"
+    terms = " + xβ" * (parameters.formula != "1") + " + u" * bool(parameters.random_intercept)
+    meanings = ["E is an area's expected count"] * (parameters.family != "binomial")
+    meanings += [f"x is {parameters.formula}"] * (parameters.formula != "1")
+    meanings += [f"u is a random intercept by {parameters.random_intercept}"] * bool(parameters.random_intercept)
+    return (
+        f"{response}{terms} + δz, where {joined([*meanings, 'z is 1 inside the window'], 5)}. "
+        f"The counts are {_LAWS[parameters.family]}."
     )

@@ -28,7 +28,7 @@ def name_of(procedure: str | None, k: int | None) -> str:
     return f"{procedure}, k = {k}" if k else str(procedure)
 
 
-def headline(findings: Findings[PowerParameters]) -> str:
+def verdict(findings: Findings[PowerParameters]) -> str:
     null = findings.of("false alarms")
     kept = sum(not _too_many(findings, found) for found in null)
     return (
@@ -40,7 +40,7 @@ def headline(findings: Findings[PowerParameters]) -> str:
 def details(findings: Findings[PowerParameters]) -> list[str]:
     parameters = findings.parameters
     lines = [
-        f"How often each procedure of `run {parameters.analysis}` fired at alpha = {parameters.alpha:g}, "
+        f"How often each procedure of {parameters.analysis} fired at alpha = {parameters.alpha:g}, "
         f"in {count(parameters.replicates, 'simulated study')} of each kind, with 95% intervals:"
     ]
     unit = parameters.planted_unit

@@ -28,7 +28,8 @@ def content(reader: RunReader[PowerParameters]) -> ReportContent:
             "Power is for one shape of cluster, at random places. A procedure counts as having fired wherever its "
             "finding lay. Among many procedures, one may exceed its rate by chance.",
         ],
-        f"`run {parameters.analysis}` was applied to {count(parameters.replicates, 'simulated study')} of each kind, "
+        f"The analysis {parameters.analysis} was applied to {count(parameters.replicates, 'simulated study')} of each "
+        "kind, "
         "made by relabelling the study at random, with and without a planted cluster. All shared one set of null "
         "draws, and the 95% intervals allow for that.",
         [

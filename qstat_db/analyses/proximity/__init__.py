@@ -12,11 +12,11 @@ ANALYSIS = Analysis(
     ProximityParameters,
     needs=("histories",),
     unit="everyone",
-    views=("proximity", "model_term", "proximity_excess"),
+    views=("proximity", "model_term", "proximity_excess", "proximity_ring"),
     example="lung --within 1000,3000,5000",
 )
 
 if TYPE_CHECKING:
-    from qstat_db.analyses.proximity import findings, job, report, suggestions
+    from qstat_db.analyses.proximity import findings, headline, job, report, suggestions
 
-    ANALYSIS.conforms(job, findings, report, suggestions)
+    ANALYSIS.conforms(job, findings, report, suggestions, headline=headline)

@@ -8,6 +8,7 @@ from qstat_db.findings.finding import Finding, Findings
 from qstat_db.findings.parts import Row
 from qstat_db.findings.reader import RunReader
 from qstat_db.messages.cautions import CautionType
+from qstat_db.messages.everyday import length_in_words
 from qstat_db.messages.prose import count, ratio_text
 
 NOBODY_NEAR = CautionType(
@@ -37,20 +38,20 @@ _FOCI_TOLD = 3
 def by_focus(reader: RunReader[ProximityParameters]) -> list[list[Row]]:
     """Each focus's rows, the strongest focus first."""
     rows = reader.rows("proximity", "min(trend_p_adjusted) over (partition by focus_id), focus_id, measure, ring_no")
-    rows = [row | {"unit": reader.length_unit} for row in rows]
+    rows = [row | {"metres": reader.metres_per_unit} for row in rows]
     return [list(own) for _, own in groupby(rows, lambda row: row["focus_id"])]
 
 
 def ring_name(row: Row) -> str:
     above = row["above"]
     within = row["within"]
-    unit = row["unit"]
     if row["measure"] == "dose":
         return f"{('lowest', 'middle', 'highest')[row['ring_no']]} third of the dose"
     if row["measure"] == "distance":
+        near, far = (own and length_in_words(own, row["metres"], is_chosen=True) for own in (above, within))
         if above is None:
-            return f"within {within:,.10g}{unit}"
-        return f"beyond {above:,.10g}{unit}" if within is None else f"{above:,.10g} to {within:,.10g}{unit} away"
+            return f"within {far}"
+        return f"beyond {near}" if within is None else f"{near} to {far} away"
     if above is None:
         return "no years nearby"
     return f"over {above:g} years nearby" if within is None else f"{above:g} to {within:g} years nearby"
@@ -63,7 +64,7 @@ def of_excess(reader: RunReader[ProximityParameters]) -> list[list[Row]]:
         "within"
     )
     rows = [
-        row | {"unit": reader.length_unit, "measure": "distance", "above": None}
+        row | {"metres": reader.metres_per_unit, "measure": "distance", "above": None}
         for row in reader.rows("proximity_excess", order)
     ]
     return [list(own) for _, own in groupby(rows, lambda row: row["focus_id"])]
@@ -120,7 +121,7 @@ def derive(reader: RunReader[ProximityParameters]) -> Iterator[Finding]:
                 )
 
 
-def headline(findings: Findings[ProximityParameters]) -> str:
+def verdict(findings: Findings[ProximityParameters]) -> str:
     if found := len(findings.of("focus", significant=True)):
         return f"Risk rose with nearness to {count(found, 'focus')} more than chance explains."
     return "Risk rose with nearness to the foci no more than chance explains."

@@ -1,11 +1,11 @@
 """The report of `run proximity`."""
 
 import math
-from itertools import combinations, groupby
 from typing import Any
 
-from qstat_db.analyses.proximity.findings import by_focus, of_excess, ring_name
+from qstat_db.analyses.proximity.findings import ring_name
 from qstat_db.analyses.proximity.parameters import ProximityParameters
+from qstat_db.analyses.proximity.shown import runs_of_rings, shown_rows
 from qstat_db.findings import clusters, words
 from qstat_db.findings.parts import (
     BLUE,
@@ -14,6 +14,7 @@ from qstat_db.findings.parts import (
     Columns,
     Figure,
     ReportContent,
+    Rings,
     Row,
     Section,
     Table,
@@ -21,24 +22,19 @@ from qstat_db.findings.parts import (
     figure,
     label,
 )
-from qstat_db.findings.reader import ROWS_SHOWN, RunReader
-from qstat_db.messages.disclosure import Audience
+from qstat_db.findings.published import Count
+from qstat_db.findings.reader import RunReader
 
-_FIGURES = ("cases", "controls", "odds_ratio", "odds_ratio_low", "odds_ratio_high", "trend", "trend_p_adjusted")
+_UNITS = ("cases", "controls")
 _EXCESS = (
     "A person's excess years are their years within a distance of a focus, less the share of people who lived there, "
     "summed over the days of their own record. The robust score of those was tested one-sided by permutation, over "
-    "all foci and distances at once. Its odds ratio is Mantel and Haenszel's, with each day as a table. "
+    "all foci and distances at once. Its odds ratio is that of Mantel and Haenszel (1959), with each day as a table. "
 )
 
 
 def content(reader: RunReader[ProximityParameters]) -> ReportContent:
-    deciding = of_excess(reader)[:ROWS_SHOWN]
-    order = {rows[0]["focus_id"]: rank for rank, rows in enumerate(deciding)}
-    foci = sorted(by_focus(reader), key=lambda rows: order.get(rows[0]["focus_id"], len(order)))[:ROWS_SHOWN]
-    if reader.public:
-        foci = _in_public(reader.audience, foci)
-        deciding = [_like(rows, rings) for rows, rings in zip(deciding, foci, strict=False)]
+    deciding, foci = shown_rows(reader)
     ratio: Columns = {"Odds ratio": "odds_ratio", "From": "odds_ratio_low", "To": "odds_ratio_high"}
     excess = Section(
         "Time lived near each focus",
@@ -56,6 +52,7 @@ def content(reader: RunReader[ProximityParameters]) -> ReportContent:
             },
         ),
         figures=[chart for rows in deciding[:MOST_CHARTS] if (chart := _forest(rows))],
+        is_main=True,
     )
     rings_alone = " They favour whoever has the longer record or more addresses, so they decide nothing." * bool(
         deciding
@@ -95,46 +92,20 @@ def content(reader: RunReader[ProximityParameters]) -> ReportContent:
             clusters.regression(reader),
         ],
         advice="Ask whether anything measured in air, water or soil shows that people there were exposed.",
+        formula="Excess years = Σₜ [e(t) − ē(t)], where e(t) is 1 on a day lived within the distance, and ē(t) is its "
+        "mean among those recorded that day." * bool(deciding),
+        allowed_for=words.allowed_for(reader),
+        rings=Rings(reader.parameters.within),
+        counts=[own for rings in foci[: len(deciding)] for own in _counts(rings)],
     )
 
 
-def _in_public(audience: Audience, foci: list[list[Row]]) -> list[list[Row]]:
-    """Without names, and without the figures of any measure from which a small count could follow.
-
-    A measure's rings add up to the study, so one that is hidden would follow from the others. The rings of two foci,
-    or of two measures, may hold nearly the same people. So a measure is also hidden if a run of its rings differs by
-    a small count from a run that is shown already.
-    """
-    published: list[tuple[int, int]] = []
-    shown = []
-    for rank, rows in enumerate(foci, 1):
-        hidden = set()
-        for measure, group in groupby(rows, lambda row: row["measure"]):
-            rings = list(group)
-            if any(ring["cases"] == HIDDEN for ring in rings) or any(
-                audience.is_small(abs(cases - other_cases), abs(controls - other_controls))
-                for cases, controls in _runs_of_rings(rings)
-                for other_cases, other_controls in published
-            ):
-                hidden.add(measure)
-            else:
-                published += _runs_of_rings(rings)
-        blanks = dict.fromkeys(_FIGURES, HIDDEN)
-        shown.append([row | {"focus_id": f"no. {rank}"} | (blanks if row["measure"] in hidden else {}) for row in rows])
-    return shown
-
-
-def _like(rows: list[Row], rings: list[Row]) -> list[Row]:
-    """A focus's rows of excess years in public. Their counts are sums of its rings by distance, and go with those."""
-    (reference,) = (ring for ring in rings if (ring["measure"], ring["ring_no"]) == ("distance", 0))
-    blanks = dict.fromkeys(_FIGURES, HIDDEN) if reference["cases"] == HIDDEN else {}
-    return [row | {"focus_id": reference["focus_id"]} | blanks for row in rows]
-
-
-def _runs_of_rings(rings: list[Row]) -> list[tuple[int, int]]:
-    """The cases and the controls in each ring, and in each run of adjacent rings."""
-    runs = [rings[first:end] for first, end in combinations(range(len(rings) + 1), 2)]
-    return [(sum(ring["cases"] for ring in run), sum(ring["controls"] for ring in run)) for run in runs]
+def _counts(rings: list[Row]) -> list[Count]:
+    """What the table of excess years publishes: each run of adjacent rings, within the outermost."""
+    inner = [ring for ring in rings if ring["measure"] == "distance" and ring["ring_no"]]
+    if any(ring["cases"] == HIDDEN for ring in inner):
+        return []
+    return [Count(unit, value) for both in runs_of_rings(inner) for unit, value in zip(_UNITS, both, strict=True)]
 
 
 def _forest(rows: list[Row]) -> Figure | None:

@@ -86,3 +86,41 @@ inner join qstat_data.focus on run.revision_id = focus.revision_id and result.fo
 comment on view qstat.proximity_excess is
 'The test that decides. `excess_years` are the years that cases lived `within` a distance, beyond those of others who '
 'were recorded on the same days. `odds_ratio` is of living there on any one day. The counts are of those who ever did.';
+
+create or replace view qstat.proximity_ring as
+select
+    qstat_data.fid(
+        result.run_id, site.place_no * (jsonb_array_length(run.parameters -> 'within') + 1) + result.ring_no
+    ) as fid,
+    result.run_id,
+    focus.focus_id,
+    site.period,
+    result.above,
+    result.within,
+    result.cases,
+    result.controls,
+    result.odds_ratio,
+    result.odds_ratio_low,
+    result.odds_ratio_high,
+    excess.odds_ratio as odds_ratio_within,
+    coalesce(excess.p_adjusted, result.trend_p_adjusted) as p_adjusted,
+    coalesce(coalesce(excess.p_adjusted, result.trend_p_adjusted) <= (run.parameters ->> 'alpha')::float8, false)
+        as significant,
+    coalesce(
+        st_difference(
+            qstat_data.ring(site.geom, result.within, revision.geographic),
+            case when result.above is not null then qstat_data.ring(site.geom, result.above, revision.geographic) end
+        ),
+        qstat_data.ring(site.geom, result.within, revision.geographic)
+    ) as geom
+from qstat_data.proximity as result
+inner join qstat_data.visible_run as run on result.run_id = run.run_id
+inner join qstat_data.revision on run.revision_id = revision.revision_id
+inner join qstat_data.focus on run.revision_id = focus.revision_id and result.focus_no = focus.focus_no
+inner join qstat_data.focus_site as site on run.revision_id = site.revision_id and result.focus_no = site.focus_no
+left join qstat_data.proximity_excess as excess
+    on result.run_id = excess.run_id and result.focus_no = excess.focus_no and result.within = excess.within
+where result.measure = 'distance' and result.within is not null;
+comment on view qstat.proximity_ring is
+'Each ring by distance as a polygon, around each site of its focus. A focus with several sites has the same figures at '
+'each. The odds ratio is of the ring alone, and the test is of everything `within` its outer edge.';

@@ -1,6 +1,6 @@
 """The results of `run proximity`."""
 
-from qstat_db.database.declaring import FLOAT, INT, TEXT, columns, p_values, results, view
+from qstat_db.database.declaring import FLOAT, INT, TEXT, columns, meanings, p_values, results, view
 
 _rings = results(
     "proximity",
@@ -17,3 +17,34 @@ _excess = results(
     p_values(),
 )
 view("proximity_excess", _excess)
+view("proximity_ring", _rings, statistic="odds_ratio_within p_adjusted significant")
+
+meanings(
+    "proximity proximity_ring",
+    measure="What the rings are of: distance, years or dose.",
+    ring_no="The ring's rank. Ring 0 is the least exposed, with which the others are compared.",
+    above="The ring's lower end: a distance, in the coordinates' unit or in metres on the sphere; years; or a dose.",
+    within="The ring's upper end, in the same unit.",
+    odds_ratio="Of those in this ring, against the least exposed.",
+    trend="The odds ratio for each ring further in.",
+    trend_low="The lower 95% limit of trend.",
+    trend_high="The upper 95% limit of trend.",
+    trend_p_value="The p-value of the trend taken singly.",
+    trend_p_adjusted="The same, allowing for all foci and measures.",
+)
+meanings(
+    "proximity_ring",
+    period="When the focus stood at this site.",
+    odds_ratio_within="The odds ratio of living anywhere within the ring's outer edge, on any one day. Reports give "
+    "this one.",
+    p_adjusted="The p-value of the test that decides, for everything within the ring's outer edge.",
+    geom="The ring as a polygon, in the study's coordinate system.",
+)
+meanings(
+    "proximity_excess",
+    cases="The cases who ever lived within the distance.",
+    controls="The controls who did.",
+    excess_years="The years that cases lived there, beyond those of others who were recorded on the same days.",
+    statistic="The score of the excess years, over its robust standard error.",
+    odds_ratio="The odds ratio of living there on any one day, by Mantel and Haenszel's method.",
+)

@@ -35,6 +35,6 @@ ANALYSIS = Analysis(
 )
 
 if TYPE_CHECKING:
-    from qstat_db.analyses.q import findings, job, power, report, suggestions
+    from qstat_db.analyses.q import findings, headline, job, power, report, suggestions
 
-    ANALYSIS.conforms(job, findings, report, suggestions, power)
+    ANALYSIS.conforms(job, findings, report, suggestions, power, headline=headline)

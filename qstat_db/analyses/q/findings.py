@@ -8,7 +8,7 @@ from qstat_db.findings import clusters
 from qstat_db.findings.finding import TOLD, Finding, Findings
 from qstat_db.findings.reader import RunReader
 from qstat_db.messages.cautions import Caution, CautionType
-from qstat_db.messages.prose import count, listed, p_text
+from qstat_db.messages.prose import count, figure_text, listed, p_text
 
 SPARSE = CautionType(
     "sparse_slices",
@@ -99,7 +99,7 @@ def _of_one_k(reader: RunReader[QParameters], row: dict[str, float]) -> Iterator
         yield Finding("stretch", k=k, **reader.days(stretch))
 
 
-def headline(findings: Findings[QParameters]) -> str:
+def verdict(findings: Findings[QParameters]) -> str:
     if findings.of("cases near cases", significant=True):
         return "Cases lived near other cases more than chance explains."
     if findings.verdict.significant:
@@ -120,7 +120,7 @@ def details(findings: Findings[QParameters]) -> list[str]:
         lines.append(
             f"The foci with more cases near them than chance explains: {listed([str(one.name) for one in foci], TOLD)}."
         )
-    candidates = findings.of("candidate")
+    candidates = [] if findings.audience.is_public else findings.of("candidate")
     if candidates:
         lines.append(f"Sloan's rule of thumb marks {count(len(candidates), 'candidate cluster')}:")
         for one in candidates[:TOLD]:
@@ -144,8 +144,9 @@ def _overall(findings: Findings[QParameters], found: Finding) -> str:
         return f"{claim}."
     # Around one focus, case-years divided by the years are a count of cases.
     if found.detail == "Q" or not findings.audience.is_public:
-        claim += f": {found.detail} = {found.observed:,.2f} case-years against {found.expected:,.2f} expected"
-    over_k = f", {found.p_value:.3g} allowing for the choice of k" if len(findings.parameters.k) > 1 else ""
+        observed, expected = figure_text(found.observed or 0), figure_text(found.expected or 0)
+        claim += f": {found.detail} = {observed} case-years against {expected} expected"
+    over_k = f", or {found.p} allowing for the choice of k" if len(findings.parameters.k) > 1 else ""
     return f"{claim} ({p_text(found.p_single)}{over_k})."
 
 

@@ -49,7 +49,9 @@ def content(reader: RunReader[QParameters]) -> ReportContent:
     parameters = reader.parameters
     slices = {row["k"]: reader.rows("q_slice", "period, days", k=row["k"]) for row in overall[:MOST_CHARTS]}
     centred = " Each slice was set against its own number of cases." if parameters.coverage == "adjust" else ""
-    adjusted = f"adjusted within each family by {parameters.correction.replace('maxt', 'max-T')}"
+    adjusted = (
+        f"adjusted within each family by {parameters.correction.replace('maxt', 'max-T (Westfall and Young 1993)')}"
+    )
     allowance = (
         "Among thousands of people and dates, some pass singly by chance. The adjusted p-values allow for that, "
         "within one family and one k at a time."
@@ -75,6 +77,9 @@ def content(reader: RunReader[QParameters]) -> ReportContent:
         ],
         [] if reader.public else reader.significant_subjects("q_subject"),
         advice="This test does not outline an area. Ask the analyst for a scan, which says where and when.",
+        formula="Q = Σₜ Σᵢ Σⱼ cᵢ cⱼ ηᵢⱼₜ, where cᵢ is 1 for a case, and ηᵢⱼₜ is 1 if j is among the k nearest to i on "
+        "day t.",
+        allowed_for=words.allowed_for(reader),
     )
 
 
@@ -86,7 +91,7 @@ def _tables(reader: RunReader[QParameters], overall: list[Row]) -> list[Section]
     # The families' counts could be subtracted from one another.
     counts = [] if reader.public else reader.rows("q_set", "k, p_value, length(family) = 1, family", 4 * ROWS_SHOWN)
     counted = {"k": "k", "Family": lambda row: _FAMILIES.get(row["family"], f"Set {row['family']}"), "Tests": "tests"}
-    counted |= {"Pass singly": "significant", "p of that count": "p_value", "Binomial p": _binomial_p}
+    counted |= {"Pass singly": "significant", "p of that count": "p_value", "Binomial p": "binomial_p_value"}
     marked = {"Candidate": "cluster_no", "k": "k", "Cases": "cases", "When": "when"}
     return [
         Section(
@@ -113,10 +118,6 @@ def _tables(reader: RunReader[QParameters], overall: list[Row]) -> list[Section]
             Table.of(counts, counted),
         ),
     ]
-
-
-def _binomial_p(row: Row) -> object:
-    return "< 1e-300" if row["binomial_p_value"] == 0 else row["binomial_p_value"]
 
 
 def _timeline(reader: RunReader[QParameters], k: int, slices: list[Row], charts: int) -> Figure:

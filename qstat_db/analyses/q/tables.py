@@ -1,6 +1,6 @@
 """The results of `run q`."""
 
-from qstat_db.database.declaring import BIGINT, BYTES, FLOAT, INT, TEXT, columns, p_values, results, view
+from qstat_db.database.declaring import BIGINT, BYTES, FLOAT, INT, TEXT, columns, meanings, p_values, results, view
 
 _overall = results(
     "q_global",
@@ -42,3 +42,24 @@ _sets = results(
 )
 view("q_set", _sets)
 view("q_set_member", _sets, count="q")
+
+meanings(
+    "q_global q_subject q_focus q_local q_focus_local q_slice q_set q_set_member",
+    q="The cases among the k nearest. In a slice it is summed over all cases.",
+    q_case_years="The years that cases spent among the k nearest, of 365 days each.",
+    expected_case_years="The same on average, by chance.",
+    qf_case_years="The years that cases spent among the k nearest of any focus.",
+    qf_expected_case_years="The same on average, by chance.",
+    qf_p_value="The p-value of qf_case_years taken singly.",
+    qf_p_adjusted="The same, allowing for the choice of k.",
+    expected="The slice's q on average, by chance.",
+    null_low="The middle 95% of permutations have a q of at least this.",
+    null_high="The middle 95% of permutations have a q of at most this.",
+    family="Which statistics: subjects, slices, foci, local or focus_local; or one of Sloan's sets A to D.",
+    tests="How many statistics the family has.",
+    binomial_p_value="Sloan's test of that number. It assumes independence, and fires too often.",
+)
+meanings(
+    "q_set",
+    significant="How many of them have a p-value of at most alpha, taken singly.",
+)

@@ -18,6 +18,6 @@ ANALYSIS = Analysis(
 )
 
 if TYPE_CHECKING:
-    from qstat_db.analyses.scan import findings, job, power, report, suggestions
+    from qstat_db.analyses.scan import findings, headline, job, power, report, suggestions
 
-    ANALYSIS.conforms(job, findings, report, suggestions, power)
+    ANALYSIS.conforms(job, findings, report, suggestions, power, headline=headline)

@@ -29,7 +29,7 @@ CROWDED_POINT = CautionType(
     "Raise --max-share above {share:setting g}.",
 )
 
-headline = clusters.headline
+verdict = clusters.verdict
 
 
 def derive(reader: RunReader[ScanParameters]) -> Iterator[Finding]:

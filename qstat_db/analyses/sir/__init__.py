@@ -30,6 +30,6 @@ ANALYSIS = Analysis(
 )
 
 if TYPE_CHECKING:
-    from qstat_db.analyses.sir import findings, job, report, suggestions
+    from qstat_db.analyses.sir import findings, headline, job, report, suggestions
 
-    ANALYSIS.conforms(job, findings, report, suggestions)
+    ANALYSIS.conforms(job, findings, report, suggestions, headline=headline)

@@ -28,7 +28,7 @@ def place_of(found: Finding) -> str:
     return name if name.startswith("within ") or (" to " in name and " from " in name) else f"in {name}"
 
 
-def headline(findings: Findings[SirParameters]) -> str:
+def verdict(findings: Findings[SirParameters]) -> str:
     tested = findings.of("ratio", decides=True)
     raised = findings.of("ratio", decides=True, significant=True)
     areas = findings.of("areas")

@@ -16,6 +16,7 @@ from qstat_db.analyses.sir import cautions
 from qstat_db.analyses.sir.parameters import SirParameters
 from qstat_db.errors import QstatError
 from qstat_db.findings.boundaries import stored_boundaries
+from qstat_db.messages.everyday import joined
 from qstat_db.messages.prose import count, listed, some
 from qstat_db.statistics.kernel import Flags, Ints
 
@@ -119,7 +120,7 @@ def _named(context: Context, parameters: SirParameters) -> list[Region]:
         raise QstatError("--area is empty. Give the IDs of the areas.")
     name = f"the {count(len(chosen), 'named area')}" if len(chosen) > 1 else "the named area"
     if len(chosen) <= _NAMES_TOLD and all(area.is_district for area in chosen.values()):  # others may be people
-        name = " and ".join(area.name or area.area_id for area in chosen.values())
+        name = joined([area.name or area.area_id for area in chosen.values()])
     return [Region(parameters.label or name, parameters.label or name, np.array(sorted(chosen)))]
 
 

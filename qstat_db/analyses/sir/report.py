@@ -4,6 +4,7 @@ from itertools import groupby
 
 from qstat_db.analyses.sir.findings import REFERENCES, RULE
 from qstat_db.analyses.sir.parameters import STANDARD_NAMES, SirParameters
+from qstat_db.analyses.sir.published import published_counts
 from qstat_db.days import date_of
 from qstat_db.findings import area_rates
 from qstat_db.findings.finding import Finding
@@ -15,6 +16,7 @@ from qstat_db.findings.parts import (
     AreaLayer,
     Figure,
     ReportContent,
+    Rings,
     Row,
     Section,
     Table,
@@ -60,9 +62,12 @@ def content(reader: RunReader[SirParameters]) -> ReportContent:
             " Small counts and zeros are hidden, and so are some larger ones, from which they could be worked out."
         )
     sections = [
-        Section("Observed and expected", caption, _table(reader, ratios)),
+        Section("Observed and expected", caption, _table(reader, ratios), is_main=True),
         Section(
-            "The ratios", "Each with its 95% interval. The dotted line is a ratio of 1.", figures=_plots(reader, ratios)
+            "The ratios",
+            "Each with its 95% interval. The dotted line is a ratio of 1.",
+            figures=_plots(reader, ratios),
+            is_main=True,
         ),
     ]
     if not parameters.names_a_place:
@@ -76,6 +81,11 @@ def content(reader: RunReader[SirParameters]) -> ReportContent:
         advice_if_not_found=_NOT_RAISED,
         maps_rates=True,
         layers=_places(reader) if reader.account_sees_places else [],
+        rings=Rings(parameters.within, parameters.near),
+        formula="SIR = O / E, with E = Σₛ nₛ rₛ. O is the place's cases, nₛ its person-years in stratum and year s, "
+        "and rₛ the reference rate.",
+        allowed_for=[str(found.detail) for found in findings.of("stratum")],
+        counts=list(published_counts(reader, ratios)) if reader.public else [],
     )
 
 
@@ -83,12 +93,14 @@ def _method(reader: RunReader[SirParameters]) -> str:
     parameters = reader.parameters
     told = [f"Expected counts followed {REFERENCES[own.detail or '']}." for own in reader.findings.of("reference")]
     told.append(
-        "Limits and two-sided p-values are exact, by the Poisson law, with Holm's correction over places and over "
-        "periods."
+        "Limits and two-sided p-values are exact, by the Poisson law, with the correction of Holm (1979) over places "
+        "and over periods."
     )
     told += [RULE] if parameters.within or parameters.region is not None else []
     if parameters.standard:
-        told.append(f"Standardised rates use {STANDARD_NAMES[parameters.standard]}, with Fay and Feuer's limits.")
+        told.append(
+            f"Standardised rates use {STANDARD_NAMES[parameters.standard]}, with the limits of Fay and Feuer (1997)."
+        )
     return " ".join(told)
 
 
@@ -115,7 +127,7 @@ def _table(reader: RunReader[SirParameters], ratios: list[Finding]) -> Table:
     def row(found: Finding) -> Row:
         years = lived.get(found.k)
         cells: Row = {"Place": _name(found), "Period": _period(reader, found) if reader.parameters.step else None}
-        cells["Person-years"] = None if years is None or reader.audience.is_small(round(years)) else round(years)
+        shown_years = None if years is None or reader.audience.is_small(round(years)) else round(years)
         figures: Row = {
             "Cases": found.cases,
             "Expected": _rounded(found.expected, 1),
@@ -124,14 +136,14 @@ def _table(reader: RunReader[SirParameters], ratios: list[Finding]) -> Table:
         figures["95% interval"] = _interval(found, 2)
         raised = "yes" if found.significant else "no" if found.hidden or found.p_single else None
         figures["Raised?"] = raised
-        figures["p, singly"] = found.p_single and f"{found.p_single:.2g}"
+        figures["p, singly"] = found.p_single
         figures["Detectable ratio"] = _rounded(found.statistic, 2)
         rate = rates.get(found.k, Finding("rate"))
         if reader.parameters.standard:
             figures["Standardised rate"] = rate.effect_high and f"{rate.effect:,.1f} ({_interval(rate, 1)})"
         if found.hidden:
             figures = {name: HIDDEN if value is None or not found.decides else value for name, value in figures.items()}
-        return cells | figures
+        return cells | figures | {"Person-years": shown_years}
 
     rows = list(map(row, ratios))
     return Table.of(rows, {heading: heading for heading in (rows[0] if rows else ())})

@@ -72,7 +72,7 @@ def latency_text(days: int | None) -> str:
     return "each case's own" if days is None else duration(days)
 
 
-def headline(findings: Findings[VestaParameters]) -> str:
+def verdict(findings: Findings[VestaParameters]) -> str:
     how = "more" if findings.verdict.significant else "no more"
     return f"Neighbouring cases could have been exposed together {how} often than chance explains."
 
@@ -88,11 +88,11 @@ def details(findings: Findings[VestaParameters]) -> list[str]:
     if best.p_single is not None:
         strongest += (
             f": {best.observed:,.0f} case-days against {best.expected:,.0f} expected ({p_text(best.p_single)}, "
-            f"{best.p_value:.3g} allowing for the grid)"
+            f"or {best.p} allowing for the grid)"
         )
     if not findings.of("janus"):
         advice = "So there are no local results. To see a cell's, pass --local-induction and --local-latency."
-        return [f"{strongest}.", advice]
+        return [f"{strongest}.", *([] if audience.is_public else [advice])]
     (janus,) = findings.of("janus")
     lines = [f"Local results for {janus.detail}; they do not allow for the choice of the cell:"]
     for adjusted, singly in zip(findings.of("family"), findings.of("count"), strict=True):

@@ -65,6 +65,9 @@ def content(reader: RunReader[VestaParameters]) -> ReportContent:
         ],
         [] if reader.public else reader.significant_subjects("vesta_subject"),
         advice="This test has no healthy people to compare with. Ask for a study that has.",
+        formula="V = Σₜ Σᵢ Σⱼ eᵢₜ eⱼₜ ηᵢⱼₜ, where eᵢₜ is 1 while case i is in their exposure trace, and ηᵢⱼₜ is 1 if "
+        "j is among the k nearest cases to i on day t.",
+        allowed_for=["each case's given weight"] if parameters.weights else [],
     )
 
 

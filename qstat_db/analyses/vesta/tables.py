@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-from qstat_db.database.declaring import FLOAT, INT, Columns, columns, p_values, results, view
+from qstat_db.database.declaring import FLOAT, INT, Columns, columns, meanings, p_values, results, view
 
 
 def _of_a_cell(name: str, *groups: Columns, eraser: str | None = None) -> sa.Table:
@@ -22,4 +22,17 @@ for _name, _own in {
 _stretches = columns(INT, key="row_no", home="place_no", date="first_day end_day", count="pairs")
 view(
     "janus_local", _of_a_cell("janus_local", _stretches, eraser="qstat_data.erase_days_of_janus"), statistic="case_days"
+)
+
+meanings(
+    "vesta_global vesta_subject vesta_focus janus_local",
+    induction_days="The length of the exposure trace.",
+    latency_days="The days from the trace's end to diagnosis. It is null where each case has their own.",
+    pairs="The pairs of neighbouring cases who were both in their traces.",
+    case_days="The days that those pairs shared.",
+    expected_pairs="The pairs on average, by chance.",
+    expected_case_days="The days on average, by chance.",
+    pairs_p_value="The p-value of pairs taken singly.",
+    pairs_p_adjusted="The same, allowing for all cells.",
+    z_score="How many standard deviations case_days lies above its mean in the permutations.",
 )

@@ -1,9 +1,11 @@
 // The map: its layers on a chosen day, its scale bar and its controls.
 
-const { map, figures, colours } = JSON.parse(document.getElementById("data").textContent);
+const { runs, colours } = JSON.parse(document.getElementById("data").textContent);
 const [BLUE, VERMILION, GREEN, , , , BLACK] = colours;
 const EDGE = { color: BLACK, width: 1 };
 const OUTLINE_COLOURS = ["#000000", "#009E73", "#7B3294", "#0072B2", "#CC79A7", "#8C510A"];
+const LAYER_COLOURS = ["#8C510A", "#5e5e5e", "#7B3294", "#4d7f17"];
+const HALO = { color: BLACK, size: 12, shadow: "0 0 2px #fff, 0 0 3px #fff, 0 0 4px #fff" };
 const RATIO_COLOURS = ["#92c5de", "#f7f7f7", "#f4a582", "#ca0020"];
 const SURFACE_COLOURS = [[0, "#6baed6"], [0.5, "#f3f3f3"], [0.75, "#fdd0a2"], [1, "#fda35a"]];
 const STAYS_IN_A_DRAG = 6000;
@@ -22,7 +24,7 @@ const ROLES = [
 // Controls and cases are drawn in turns. Were all cases on top, every dense town would look like a cluster.
 const LAYERS = [...Array(4).fill([CONTROL, CASE, CASE, CONTROL]).flat(), MARKED, FOCUS];
 
-function moment(day) {
+function moment(map, day) {
   const years = (day / 365.25).toFixed(1);
   switch (map.time.axis) {
     case "calendar": return new Date(DAY_ZERO + day * 864e5).toISOString().slice(0, 10);
@@ -32,7 +34,7 @@ function moment(day) {
   }
 }
 
-function peopleOn(day, stride) {
+function peopleOn(map, day, stride) {
   const { role, first, end, x, y } = map.stays;
   // An event lasts a day, so it is shown for a while on either side.
   const reach = map.events ? Math.ceil((map.time.end - map.time.first) / 40) : 0;
@@ -59,7 +61,7 @@ function peopleOn(day, stride) {
   return traces;
 }
 
-function outline(cluster, day) {
+function outline(map, cluster, day) {
   const lasts = !cluster.days || !map.time || (cluster.days[0] <= day && day < cluster.days[1]);
   return {
     x: cluster.x,
@@ -80,9 +82,25 @@ function rated({ name, outlines, x, y, class: number, is_outline: isOutline }) {
     if (outlines.x.length) return { name, ...outlines, mode: "lines", hoverinfo: "skip", line: { color: own, width: 2.5 } };
     return { name, x, y, mode: "markers", hoverinfo: "skip", marker: { symbol: "circle-open", color: own, size: 17, line: { width: 2 } } };
   }
+  if (number === null) {
+    const hatched = { fill: "toself", fillpattern: { shape: "/", size: 7, solidity: 0.15, fgcolor: "#777", bgcolor: "#fff" } };
+    if (outlines.x.length) return { name, ...outlines, mode: "lines", hoverinfo: "skip", ...hatched, line: { color: "#b5b5b5", width: 1 } };
+    return { name, x, y, mode: "markers", hoverinfo: "skip", marker: { symbol: "x-thin", size: 8, line: { color: "#555", width: 1.5 } } };
+  }
   const color = RATIO_COLOURS[number];
   if (!outlines.x.length) return { name, x, y, mode: "markers", hoverinfo: "skip", marker: { color, size: 11, line: EDGE } };
   return { name, ...outlines, mode: "lines", hoverinfo: "skip", fill: "toself", fillcolor: color, line: { color: "#b5b5b5", width: 1 } };
+}
+
+// A layer of the user's: its lines, and its points with their names. Water is blue.
+function ownLayer({ name, lines, points, text, labelled }, number) {
+  const color = /river|water|stream|lake|coast|creek|canal/i.test(name) ? "#2b8cbe" : LAYER_COLOURS[number % LAYER_COLOURS.length];
+  const shared = { name, legendgroup: `layer ${number}` };
+  const marks = { mode: labelled ? "markers+text" : "markers", text, hoverinfo: "text", textposition: "top center" };
+  return [
+    { ...shared, ...lines, mode: "lines", hoverinfo: "skip", line: { color, width: 1.5 } },
+    { ...shared, ...points, ...marks, showlegend: !lines.x.length, textfont: HALO, marker: { color, size: 7, symbol: "diamond", line: EDGE } },
+  ].filter(({ x }) => x.length);
 }
 
 // The area of a mark is in proportion to its cases.
@@ -96,7 +114,7 @@ function extent(cluster) {
   return [Math.min(...x), Math.min(...y), Math.max(...x), Math.max(...y)];
 }
 
-function surfaceOn(day, view) {
+function surfaceOn(map, day, view) {
   const { role, first, end, x, y } = map.stays;
   const people = role.flatMap((own, n) => (own !== FOCUS && first[n] <= day && day < end[n] ? [[x[n], y[n], own !== CONTROL]] : []));
   const surface = oddsSurface(people, view, map.stretch);
@@ -119,19 +137,19 @@ function shaded({ name, x, y }, number) {
 }
 
 // Each label leans towards the middle of the map, so that no edge cuts it off.
-function callout(text, x, y, turn) {
+function callout(map, text, x, y, turn) {
   const [west, south, east, north] = map.box;
   const [ax, ay] = [x < (west + east) / 2 ? 55 : -55, (y < (south + north) / 2 ? -1 : 1) * (16 + 24 * (turn % 3))];
   return { x, y, text, ax, ay, bgcolor: "#fff", bordercolor: BLACK, borderpad: 2, arrowhead: 0, arrowwidth: 1.5, arrowcolor: BLACK };
 }
 
-function labels() {
+function labels(map) {
   const numbers = map.clusters.map((cluster, turn) => {
     const [west, south, east, north] = extent(cluster);
     const word = map.clusters.length > 3 ? "" : cluster.tested ? "Cluster " : "Candidate ";
-    return callout(`${word}${cluster.number}`, (west + east) / 2, (south + north) / 2, turn);
+    return callout(map, `${word}${cluster.number}`, (west + east) / 2, (south + north) / 2, turn);
   });
-  const foci = (map.named ?? []).map((n, turn) => callout(map.names[n], map.stays.x[n], map.stays.y[n], numbers.length + turn));
+  const foci = (map.named ?? []).map((n, turn) => callout(map, map.names[n], map.stays.x[n], map.stays.y[n], numbers.length + turn));
   const names = (map.covered?.length <= MOST_LABELS ? map.covered : []).map((district) => {
     const [west, south, east, north] = extent(district);
     return { x: (west + east) / 2, y: (south + north) / 2, text: district.name, showarrow: false, font: { size: 11 } };
@@ -140,20 +158,21 @@ function labels() {
 }
 
 // The longest bar of 1, 2 or 5 times a power of ten that takes at most a quarter of the map's width.
-function drawScale(element) {
+function drawScale(map, element) {
   const [west, east] = element.layout.xaxis.range;
   const across = (east - west) * (map.metres ?? 1);
   const power = 10 ** Math.floor(Math.log10(across / 4));
   const length = [5, 2, 1].map((times) => times * power).find((own) => own <= across / 4);
   const [number, unit] = !map.metres ? [length, "units"] : length >= 1000 ? [length / 1000, "km"] : [length, "m"];
-  const bar = document.getElementById("scale");
+  const bar = element.nextElementSibling;
   bar.textContent = `${number.toLocaleString("en", { maximumSignificantDigits: 1 })} ${unit}`;
+  bar.dataset.length = length / (map.metres ?? 1);
   bar.style.width = `${(length / across) * (element.layout.width ?? element.clientWidth)}px`;
 }
 
-async function drawMap(font, config) {
-  const element = document.getElementById("map");
-  const slider = document.getElementById("time");
+async function drawMap(map, part, font, config) {
+  const element = part.querySelector(".map");
+  const slider = part.querySelector("input");
   const still = (layer, style) => (layer?.x.length ? [{ ...layer, hoverinfo: "skip", ...style }] : []);
   const beneath = [
     ...still(map.areas, { name: "areas", mode: "lines", line: { color: "#b5b5b5", width: 1 }, showlegend: !map.rates?.length }),
@@ -166,6 +185,14 @@ async function drawMap(font, config) {
     ...(map.covered ?? []).map(shaded),
     ...(map.cases ? [counted(map.cases)] : []),
   ];
+  const above = [
+    ...map.layers.flatMap(ownLayer),
+    ...still(map.rings, { mode: "lines", line: { color: "#00664a", width: 1.5, dash: "dot" } }),
+    ...still(map.towns, {
+      name: "towns", mode: "markers+text", textposition: "top center", textfont: HALO, showlegend: false,
+      marker: { color: "#fff", size: 6, line: EDGE },
+    }),
+  ];
   const layout = {
     font,
     margin: { l: 0, r: 0, t: 0, b: 0 },
@@ -173,7 +200,7 @@ async function drawMap(font, config) {
     showlegend: true,
     xaxis: { visible: false },
     yaxis: { visible: false, scaleanchor: "x", scaleratio: map.stretch },
-    annotations: labels(),
+    annotations: labels(map),
   };
 
   function view() {
@@ -183,12 +210,12 @@ async function drawMap(font, config) {
 
   function draw(stride = 1) {
     const day = Number(slider?.value);
-    if (slider) document.getElementById("moment").value = moment(day);
-    const people = map.stays ? peopleOn(day, stride) : [];
-    const outlines = map.clusters.map((one) => outline(one, day));
-    const surface = map.surface && stride === 1 ? surfaceOn(day, view()) : [];
+    if (slider) part.querySelector("output").value = moment(map, day);
+    const people = map.stays ? peopleOn(map, day, stride) : [];
+    const outlines = map.clusters.map((one) => outline(map, one, day));
+    const surface = map.surface && stride === 1 ? surfaceOn(map, day, view()) : [];
     const hidden = (element.data ?? []).filter(({ visible }) => visible === "legendonly").map(({ name }) => name);
-    const layers = [...beneath, ...people, ...outlines, ...surface];
+    const layers = [...beneath, ...people, ...above, ...outlines, ...surface];
     for (const layer of layers) layer.visible = hidden.includes(layer.name) ? "legendonly" : true;
     return Plotly.react(element, layers, layout, { ...config, doubleClick: false });
   }
@@ -215,15 +242,17 @@ async function drawMap(font, config) {
       frame = requestAnimationFrame(() => draw(stride));
     });
   }
-  document.getElementById("whole").addEventListener("click", () => show(map.box, 0));
-  for (const button of document.querySelectorAll("[data-cluster]")) {
+  part.querySelector(".whole").addEventListener("click", () => show(map.box, 0));
+  for (const button of part.querySelectorAll("[data-cluster]")) {
     const cluster = map.clusters[button.dataset.cluster];
     button.addEventListener("click", () => { goTo(cluster); show(extent(cluster), 1.5); });
   }
-  goTo(map.clusters[0]);
+  const focus = map.named?.[0] ?? map.stays?.role.indexOf(FOCUS) ?? -1; // without a cluster, open while it stood
+  const stood = focus >= 0 && { days: [Math.max(map.stays.first[focus], map.time.first), Math.min(map.stays.end[focus], map.time.end)] };
+  goTo(map.clusters[0] ?? (stood || undefined));
   await show(map.box, 0);
-  drawScale(element);
-  element.on("plotly_afterplot", () => drawScale(element));
+  drawScale(map, element);
+  element.on("plotly_afterplot", () => drawScale(map, element));
   element.on("plotly_relayout", () => map.surface && draw());
   element.on("plotly_doubleclick", () => show(map.box, 0));
 }

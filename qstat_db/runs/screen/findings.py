@@ -48,7 +48,7 @@ def derive(reader: RunReader[CasesParameters]) -> list[Finding]:
     return []
 
 
-def headline(findings: Findings[CasesParameters]) -> str:
+def verdict(findings: Findings[CasesParameters]) -> str:
     tested = count(len(findings.of("subgroup", decides=True)), "subgroup")
     if found := [one.detail or "" for one in findings.of("subgroup", significant=True)]:
         told = listed(

@@ -2,6 +2,7 @@
 
 from qstat_db.findings.finding import Finding
 from qstat_db.findings.parts import HIDDEN, ReportContent, Row, Section, Table
+from qstat_db.findings.published import Count
 from qstat_db.findings.reader import RunReader
 from qstat_db.options.runs import CasesParameters
 from qstat_db.runs.screen.findings import place_of
@@ -17,6 +18,7 @@ def content(reader: RunReader[CasesParameters]) -> ReportContent:
         subgroups.sort(key=lambda found: found.detail or "")
         caption += " Small counts are hidden, and so are some larger ones, from which they could be worked out."
     rows = [_row(found, place_of(reader.findings, found), is_public=reader.public) for found in subgroups]
+    headings = {heading: heading for heading in (rows[0] if rows else ())}
     return ReportContent(
         "Screen of subgroups",
         [
@@ -28,10 +30,11 @@ def content(reader: RunReader[CasesParameters]) -> ReportContent:
             "Finding nothing does not show that there is nothing. Allowing for many tests makes a small excess easy "
             "to miss.",
         ],
-        "Each subgroup had a run of its own, with the same settings. Their p-values were adjusted by Holm's method.",
-        [Section("Subgroups", caption, Table.of(rows, {heading: heading for heading in (rows[0] if rows else ())}))],
+        "Each subgroup had a run of its own, with the same settings. Their p-values were adjusted after Holm (1979).",
+        [Section("Subgroups", caption, Table.of(rows, headings), is_main=True)],
         advice="Write the report of each such subgroup's own run.",
         has_map=False,
+        counts=[Count("cases", found.cases) for found in subgroups if found.cases is not None],
     )
 
 

@@ -1,27 +1,23 @@
 """What the map draws: homes, foci, areas, cluster outlines and the user's boundaries. The page adds the time."""
 
-from __future__ import annotations
-
-import json
 import math
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from qstat_db.database.arrays import read_columns
 from qstat_db.database.neighbours import Scope
 from qstat_db.database.server import one
+from qstat_db.findings import area_rates
 from qstat_db.findings.districts import District
+from qstat_db.findings.options import MapOptions
 from qstat_db.findings.parts import AreaLayer, ReportContent, label
 from qstat_db.findings.reader import AnyReader
+from qstat_db.maps.frame import MOST_VERTICES, Frame, lines_near, lines_of
+from qstat_db.maps.surroundings import ring_legend, ring_shapes, towns_in, users_layers
+from qstat_db.options.runs import CaseControlParameters
 from qstat_db.statistics.constants import METRES_IN_A_DEGREE
 from qstat_db.studies.chosen_people import ChosenPeople
-
-if TYPE_CHECKING:  # a report has no use for Numba
-    from qstat_db.statistics.kernel import Floats
-
-Box = tuple[float, float, float, float]  # west, south, east, north
 
 # These keep the page under 10 MB, and its slider quick.
 _MOST_PEOPLE = 7_000
@@ -29,7 +25,6 @@ _MOST_ADDRESSES = 50_000
 _MOST_SITES = 1_000
 _FOCI_NAMED = 3
 _FOCUS = 3  # the role, in qstat_data.mapped_stays
-_MOST_VERTICES = 25_000  # for each of the boundaries, the areas and the clusters together
 
 _STAYS = f"""
 select * from qstat_data.mapped_stays({Scope.ARGUMENTS}, %(marked)s, %(people)s, %(addresses)s)
@@ -69,70 +64,53 @@ where run_id = %s and significant and member.observed > 0 order by member.observ
 _CORNERS = """
 select st_x(geom), st_y(geom) from unnest(%s::bytea[]) as shape, st_dumppoints(st_envelope(st_geomfromwkb(shape)))
 """
-_NEAR = """
-select st_asbinary(st_collectionextract(st_intersection(line, box), 2))
-from unnest(%s::bytea[]) as shape, qstat_data.each_turn(st_geomfromwkb(shape), %s) as turned, st_dump(turned) as part,
-    st_expand(st_makeenvelope(%s, %s, %s, %s), %s) as box,
-    coalesce(case when st_dimension(part.geom) = 2 then st_boundary(part.geom) end, part.geom) as line
-where line && box
-"""
-_SIMPLIFIED = """
-select st_asgeojson(st_collect(st_simplify(line, %s)))
-from unnest(%s::bytea[]) as shape, st_geomfromwkb(shape) as whole, st_dump(whole) as part,
-    st_dump(case when st_dimension(part.geom) = 2 then st_boundary(part.geom) else part.geom end) as piece (path, line)
-"""
 
 
-@dataclass(frozen=True)
-class Frame:
-    """The study's extent. Longitudes are kept within half a turn of its middle, so the date line is no edge."""
-
-    box: Box
-    meridian: float | None
-
-    @classmethod
-    def around(cls, x: Floats, y: Floats, geographic: bool) -> Frame:
-        meridian = math.degrees(np.angle(np.exp(1j * np.radians(x)).sum())) if geographic else None
-        x = cls((0, 0, 0, 0), meridian).unwrapped(x)
-        margin = 0.04 * max(np.ptp(x), np.ptp(y)) or 1e-3
-        return cls((x.min() - margin, y.min() - margin, x.max() + margin, y.max() + margin), meridian)
-
-    @property
-    def width(self) -> float:
-        return max(self.box[2] - self.box[0], self.box[3] - self.box[1])
-
-    def unwrapped(self, x: Floats) -> Floats:
-        return x if self.meridian is None else x - 360 * np.round((x - self.meridian) / 360)
-
-    def rounded(self, values: Floats) -> list[float]:
-        listed: list[float] = values.round(5 - math.floor(math.log10(self.width))).tolist()
-        return listed
-
-
-def map_of(reader: AnyReader, content: ReportContent, districts: list[District]) -> dict[str, Any] | None:
+def map_of(
+    reader: AnyReader, content: ReportContent, districts: list[District], options: MapOptions
+) -> dict[str, Any] | None:
     """None where there is nothing that may be drawn. Outlines of people's clusters are centred on homes."""
-    if reader.unit is None or not reader.findings.of("population")[0].cases:
+    if not (
+        reader.account_sees_places and content.has_map and reader.unit and reader.findings.of("population")[0].cases
+    ):
         return None
     study = reader.revision
+    rings = ring_shapes(reader, content.rings)
     if reader.public and study.places != "districts":
-        if not any(district.covers for district in districts):
+        if not any(district.covers or rings for district in districts):
             return None
         frame, layers = _districts_alone(reader, districts)
+    elif reader.unit == "areas":
+        frame, layers = _of_areas(reader, content, options)
     else:
-        small = reader.connection.execute(_NO_DISTRICTS, [study.revision_id]) if reader.public else ()
-        withheld = [row.area_no for row in small]
-        frame, layers = (
-            _areas(reader, content.layers, withheld) if reader.unit == "areas" else _people(reader, content.marked)
-        )
-        layers |= {"clusters": _clusters(reader, frame, withheld), "withheld": bool(withheld)}
-        layers |= {"cases": _cases(reader, frame)} if reader.unit == "areas" and not reader.public else {}
+        frame, layers = _people(reader, content.marked)
+        layers |= {"clusters": _clusters(reader, frame, [])}
+        layers |= {} if options.crude_map or not _is_adjusted(reader) else {"surface": False, "adjusted": True}
     if districts:
-        around = [[district.shape for district in districts], study.geographic, *frame.box, frame.width / 2]
-        near = [row[0] for row in reader.connection.execute(_NEAR, around)]
-        layers["boundaries"] = _lines(reader, frame, near, _MOST_VERTICES)
+        layers["boundaries"] = lines_near(reader, frame, [district.shape for district in districts], MOST_VERTICES)
+    if rings:
+        layers["rings"] = {"name": ring_legend(reader, content.rings), **lines_of(reader, frame, rings, MOST_VERTICES)}
+    layers |= {"layers": users_layers(reader, frame, options.layer), "towns": towns_in(reader, frame, options)}
     stretch = 1 / max(math.cos(math.radians((frame.box[1] + frame.box[3]) / 2)), 0.05) if study.geographic else 1
     metres = METRES_IN_A_DEGREE / stretch if study.geographic else study.metres_per_unit
     return layers | {"box": frame.box, "stretch": stretch, "metres": metres}
+
+
+def _is_adjusted(reader: AnyReader) -> bool:
+    """Crude odds would then show the very pattern that the run has allowed for."""
+    parameters = reader.parameters
+    return isinstance(parameters, CaseControlParameters) and bool(parameters.adjust_for or parameters.weights)
+
+
+def _of_areas(reader: AnyReader, content: ReportContent, options: MapOptions) -> tuple[Frame, dict[str, Any]]:
+    small = reader.connection.execute(_NO_DISTRICTS, [reader.revision.revision_id]) if reader.public else ()
+    withheld = [row.area_no for row in small]
+    rates, is_smoothed = (
+        area_rates.layers(reader, smoothed=not options.crude_map) if content.maps_rates else ([], False)
+    )
+    frame, layers = _areas(reader, [*rates, *content.layers], withheld)
+    layers |= {"clusters": _clusters(reader, frame, withheld), "withheld": bool(withheld), "smoothed": is_smoothed}
+    return frame, layers | ({} if reader.public else {"cases": _cases(reader, frame)})
 
 
 def _districts_alone(reader: AnyReader, districts: list[District]) -> tuple[Frame, dict[str, Any]]:
@@ -142,7 +120,7 @@ def _districts_alone(reader: AnyReader, districts: list[District]) -> tuple[Fram
     frame = Frame.around(x, y, reader.revision.geographic)
     covered = [district for district in districts if district.covers]
     shaded = [
-        {"name": label(district.name), **_lines(reader, frame, [district.shape], _MOST_VERTICES // len(covered))}
+        {"name": label(district.name), **lines_of(reader, frame, [district.shape], MOST_VERTICES // len(covered))}
         for district in covered
     ]
     return frame, {"covered": shaded, "clusters": [], "time": None}
@@ -184,7 +162,7 @@ def _areas(reader: AnyReader, shaded: list[AreaLayer], withheld: list[int]) -> t
     *coordinates, shapes = zip(*connection.execute(_AREAS, [study.revision_id, withheld]), strict=True)
     x, y = map(np.array, coordinates)
     frame = Frame.around(x, y, study.geographic)
-    outlines = _lines(reader, frame, [shape for shape in shapes if shape], _MOST_VERTICES)
+    outlines = lines_of(reader, frame, [shape for shape in shapes if shape], MOST_VERTICES)
     if outlines["x"]:
         east, north = (np.array([value for value in values if value is not None]) for values in outlines.values())
         frame = Frame.around(np.append(x, east), np.append(y, north), study.geographic)
@@ -207,7 +185,7 @@ def _shaded(reader: AnyReader, frame: Frame, given: list[AreaLayer], withheld: l
         shapes = [area.shape for area in areas if area.shape]
         if shapes and layer.is_outline:
             shapes = [one(reader.connection, _MERGED, [shapes])[0]]
-        outlines = _lines(reader, frame, shapes, _MOST_VERTICES // 2)
+        outlines = lines_of(reader, frame, shapes, MOST_VERTICES // 2)
         points = {"x": frame.rounded(frame.unwrapped(x)), "y": frame.rounded(y)}
         layers.append(
             {"class": layer.shade, "name": layer.name, "outlines": outlines, "is_outline": layer.is_outline, **points}
@@ -224,7 +202,7 @@ def _clusters(reader: AnyReader, frame: Frame, withheld: list[int]) -> list[dict
             "tested": drawn[number].decides,
             "peak": None if reader.public else peak,
             "days": None if drawn[number].first_day is None else (drawn[number].first_day, drawn[number].end_day),
-            **_lines(reader, frame, [shape], _MOST_VERTICES // len(drawn)),
+            **lines_of(reader, frame, [shape], MOST_VERTICES // len(drawn)),
         }
         for number, shape, peak in reader.connection.execute(_OUTLINES, values).fetchall()
     ]
@@ -238,21 +216,3 @@ def _cases(reader: AnyReader, frame: Frame) -> dict[str, Any] | None:
     x, y, cases, names = zip(*found, strict=True)
     points = {"x": frame.rounded(frame.unwrapped(np.array(x))), "y": frame.rounded(np.array(y))}
     return points | {"cases": cases, "text": [f"{label(name)}: {n:,.0f}" for name, n in zip(names, cases, strict=True)]}
-
-
-def _lines(reader: AnyReader, frame: Frame, shapes: list[bytes], most: int) -> dict[str, list[float | None]]:
-    """Outlines as one line with gaps, simplified until it has at most so many vertices."""
-    tolerance = 0.0
-    while True:
-        geojson = one(reader.connection, _SIMPLIFIED, [tolerance, shapes])[0]
-        lines = [np.array(line) for line in json.loads(geojson)["coordinates"] if line] if geojson else []
-        lines = [line for line in lines if np.ptp(line, axis=0).max() > tolerance]
-        if sum(len(line) + 1 for line in lines) <= most:
-            break
-        tolerance = 3 * tolerance or frame.width / 20_000
-    x: list[float | None] = []
-    y: list[float | None] = []
-    for east, north in (line.T for line in lines):
-        x += [*frame.rounded(east + (frame.unwrapped(east[:1]) - east[0])), None]
-        y += [*frame.rounded(north), None]
-    return {"x": x, "y": y}
