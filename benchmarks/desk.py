@@ -123,7 +123,7 @@ def _year(options: dict[str, str], job: tuple[int, bool]) -> tuple[int, int, lis
     found: list[tuple[int, int] | None] = [None] * len(starts)
     false = []
     for alert in database.schedule_replay(name, from_=TODAY - timedelta(364)).alerts:
-        centre = int(alert["place"].split()[1])
+        centre = int(alert["place"].split()[1].rstrip(","))  # the ward with the largest excess
         days = starts - (TODAY - alert["night"]).days
         is_near = np.hypot(*(sites - [centre % 10 + 0.5, centre // 10 + 0.5]).T) <= 2.5
         hit = np.flatnonzero(is_near & (days > 0) & (days < 40))

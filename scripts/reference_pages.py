@@ -3,12 +3,16 @@
 import inspect
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from string import Formatter
 
 import click
 
 from benchmarks.harness import scratch
 from qstat_db.api.database import Database
 from qstat_db.cli import qstat
+from qstat_db.messages.cautions import every_caution
+from qstat_db.messages.prose import plural
+from qstat_db.messages.topics import OTHERS, TOPICS, topic_of
 from qstat_db.options.declare import flag
 from qstat_db.options.runs import RunParameters
 
@@ -41,11 +45,8 @@ For completion with the Tab key, add one line to your shell's start-up file:
 _PYTHON = """\
 ## Python
 
-`qstat_db.connect(db=None, progress=None)` returns an object with these methods. Options have the command line's
-names, with `_` for `-`; `help()` lists them, and a type checker finds a misspelled one. A run has the columns of
-`qstat.run` as attributes; `rows(view)`, `iter_rows(view)` and `frame(view)` for its results; and `places()` for where
-its clusters lie. Expected failures raise `qstat_db.QstatError`, or its subclasses `ParameterError` and `DataError`;
-the latter lists its `problems`.
+`qstat_db.connect()` returns an object with a method for each command. [The Python reference](python.md) has their
+arguments, and what they return.
 
 | method | |
 | --- | --- |"""
@@ -56,13 +57,27 @@ _VIEWS = """\
 
 All are in the schema `qstat`. Views of a study's data show its latest revision. Periods are half-open; on the age and
 before-diagnosis axes `period` is null and `days` holds the range. `fid` is a unique key for GIS programs. Equation
-numbers are those of [the papers](methods.md#sources). `qstat_reader` may see only the views marked ✓.
+numbers are those of [the papers](methods.md#sources). psql and GIS programs show these same comments.
+"""
+_CAUTIONS = """\
+# Cautions
 
-| view | reader | holds | columns |
-| --- | --- | --- | --- |"""
+<!-- Written by scripts/reference. -->
+
+A caution is a warning with a code that stays the same in every release.
+The view `qstat.caution` lists those of each run.
+
+- A **serious** caution may account for the result. Settle it before you act on the verdict.
+- A **note** says what qstat assumed, repaired or left out.
+- Where a remedy can be tried, the run tries it. The caution then becomes a note if the finding stays.
+- Under a caution marked **not tested**, the run could not have found anything.
+
+Below, words in italics stand for the figures and names of your own data.
+"""
 _EACH_VIEW = """
-select relname, has_table_privilege('qstat_reader', view.oid, 'select'), obj_description(view.oid, 'pg_class'),
-    string_agg(attname, ', ' order by attnum)
+select relname as name, has_table_privilege('qstat_reader', view.oid, 'select') as for_readers,
+    obj_description(view.oid, 'pg_class') as holds, array_agg(attname::text order by attnum) as columns,
+    array_agg(col_description(view.oid, attnum) order by attnum) as meanings
 from pg_class as view join pg_attribute on attrelid = view.oid
 where relnamespace = 'qstat'::regnamespace group by view.oid, relname order by relname
 """
@@ -84,11 +99,39 @@ def commands_page() -> str:
 
 
 def views_page(database: Database) -> str:
-    views = [
-        _row(f"`{name}`", "✓" if seen == "t" else "", *rest) for name, seen, *rest in database.sql_text(_EACH_VIEW)[1]
-    ]
+    lines = [_VIEWS]
+    for view in database.sql(_EACH_VIEW):
+        who = "Readers may see it." if view["for_readers"] else "It is for analysts only."
+        columns = [_row(f"`{name}`", text) for name, text in zip(view["columns"], view["meanings"], strict=True)]
+        lines += [f"## {view['name']}", "", f"{view['holds']} {who}", "", *_head("column", "meaning"), *columns, ""]
     functions = [_row(f"`{call}`", *rest) for call, *rest in database.sql_text(_EACH_FUNCTION)[1]]
-    return "\n".join([_VIEWS, *views, "", _row("function", "returns", ""), _row(*["---"] * 3), *functions, ""])
+    return "\n".join([*lines, "## Functions", "", *_head("function", "returns", ""), *functions, ""])
+
+
+def cautions_page() -> str:
+    lines = [_CAUTIONS]
+    for topic in (*TOPICS, OTHERS):
+        rows = [
+            _row(f"`{own.code}`", "not tested" if own.untested else own.weight, _with_placeholders(own.template))
+            for own in every_caution()
+            if topic_of(own.code) is topic
+        ]
+        lines += [f"## {topic.title}", "", f"**What to do.** {topic.remedy}", ""]
+        lines += [*_head("code", "weight", "what it says"), *rows, ""]
+    return "\n".join(lines)
+
+
+def _with_placeholders(template: str) -> str:
+    text = ""
+    for literal, name, spec, _ in Formatter().parse(template):
+        kind, _, form = (spec or "").partition(" ")
+        words = {"count": f"*N* {plural(form) * bool(form)}", "total": f"*M* {plural(form)}", "share": "*x%* of"}
+        text += literal + (words.get(kind, f"*{name}*").strip() if name and name != "outcome" else "")
+    return text.strip()
+
+
+def _head(*headings: str) -> list[str]:
+    return [_row(*headings), _row(*["---"] * len(headings))]
 
 
 def _sections(group: click.Group, path: str) -> Iterator[str]:
@@ -112,7 +155,8 @@ def _sections(group: click.Group, path: str) -> Iterator[str]:
                 common = {(option.name, option.help) for option in _options(qstat.commands["run"].commands["q"])}
                 options = [o for o in options if o.opts[0] not in _OF_EVERY_RUN or (o.name, o.help) not in common]
             arguments = [p for p in command.params if isinstance(p, click.Argument)]
-            usage = [p.human_readable_name if p.required else f"[{p.human_readable_name}]" for p in arguments]
+            names = [p.human_readable_name + "…" * (p.nargs < 0) for p in arguments]
+            usage = [own if p.required else f"[{own}]" for own, p in zip(names, arguments, strict=True)]
             yield _section(" ".join([called, *usage]), " ".join((command.help or "").split()), options)
 
 
@@ -154,5 +198,6 @@ def _row(*cells: str | None) -> str:
 
 if __name__ == "__main__":
     with scratch():
-        for page, text in {"commands.md": commands_page(), "views.md": views_page(Database())}.items():
+        pages = {"commands.md": commands_page(), "views.md": views_page(Database()), "cautions.md": cautions_page()}
+        for page, text in pages.items():
             (Path(__file__).parents[1] / "docs" / page).write_text(text, "utf-8")

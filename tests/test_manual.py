@@ -9,14 +9,16 @@ from pathlib import Path
 
 import pytest
 
+import qstat_db
 from qstat_db import limits
 from qstat_db.database.binaries import find_binaries
 from qstat_db.database.embedded import Cluster
+from qstat_db.messages.sources import SOURCES, citations
 from scripts import reference_pages as reference
 from tests.conftest import QSTAT
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(<!-- not run: .*-->\n)?^```(sh|sql|python)\n((?s:.*?))^```$", re.MULTILINE)
 RUNNERS = {"sh": "{}", "sql": 'psql "$(qstat db url)" -X -v ON_ERROR_STOP=1 <<< {}', "python": "python -c {}"}
 
@@ -67,6 +69,19 @@ def test_the_reference_is_current(db):
     remedy = "run scripts/reference"
     assert (ROOT / "docs/commands.md").read_text("utf-8") == reference.commands_page(), remedy
     assert (ROOT / "docs/views.md").read_text("utf-8") == reference.views_page(db), remedy
+    assert (ROOT / "docs/cautions.md").read_text("utf-8") == reference.cautions_page(), remedy
+
+
+def test_the_methods_list_every_work_that_they_or_a_report_cite():
+    text, _, listed = (ROOT / "docs/methods.md").read_text("utf-8").partition("## Sources")
+    reports = " ".join(file.read_text("utf-8") for file in (ROOT / "qstat_db").rglob("report.py"))
+    assert set(citations(text + re.sub(r'"\s+f?"', "", reports))) == set(SOURCES)
+    assert [cited for cited, source in SOURCES.items() if source not in " ".join(listed.split())] == []
+
+
+def test_the_release_has_one_number():
+    assert f"\nversion: {qstat_db.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+    assert re.search(r"^## (.*)", (ROOT / "CHANGELOG.md").read_text("utf-8"), re.MULTILINE)[1] == qstat_db.__version__
 
 
 def test_every_limit_is_documented():
