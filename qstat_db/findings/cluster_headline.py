@@ -2,8 +2,8 @@
 
 from qstat_db.findings.finding import Finding
 from qstat_db.findings.places import Place
-from qstat_db.findings.story import WITHHELD, AnyStory
-from qstat_db.messages.everyday import joined, length_in_words, years_in_words
+from qstat_db.findings.story import WITHHELD, AnyStory, period_days, period_in_words
+from qstat_db.messages.everyday import has_letters, joined, length_in_words, source_named, years_in_words
 from qstat_db.messages.prose import count
 
 _AREAS = """
@@ -21,10 +21,11 @@ def tell(story: AnyStory) -> str:
     if first is None:
         return f"{count(len(found), 'cluster')} of cases{story.of_what} {_was(len(found))} found. {WITHHELD}"
     place = next((own for own in story.places if own.cluster_no == first.cluster_no), Place(0, False, []))
-    is_lowered = story.findings.of("lowered", cluster_no=first.cluster_no) and first.cases
+    is_lowered = story.findings.of("lowered", cluster_no=first.cluster_no)
     setting = ", ".join(filter(None, [_where(story, first, place), _when(story, first)]))
     others = f" {count(len(found) - 1, 'other cluster')} {_was(len(found) - 1)} also found." if found[1:] else ""
-    return f"{setting}: {'only ' if is_lowered else ''}{story.counts(first)}{story.allowing}.{others}"
+    beyond = f"That is {'fewer' if is_lowered else 'more'} than chance explains."
+    return f"{setting}: {story.counts(first)}{story.allowing}. {beyond}{others}"
 
 
 def _was(number: int) -> str:
@@ -47,7 +48,8 @@ def _where(story: AnyStory, cluster: Finding, place: Place) -> str:
         areas = reader.connection.execute(_AREAS, values).fetchall()
     are_districts = areas and reader.revision.places == "districts" and all(area.is_district for area in areas)
     if areas and all(area.name for area in areas) and (are_districts or not reader.public):
-        return joined([area.name for area in areas], others="other areas")
+        names = joined([area.name for area in areas], others="other areas")
+        return names if has_letters(areas[0].name) else f"{'Areas' if areas[1:] else 'Area'} {names}"
     if place.districts:
         return f"{'Parts' if place.districts[1:] else 'Part'} of {joined(place.districts, others='other districts')}"
     near = f" near {place.town}" if place.town else ""
@@ -61,7 +63,7 @@ def _where(story: AnyStory, cluster: Finding, place: Place) -> str:
             else "One part of the study area"
         )
     if not near and place.focus_distance is not None and place.focus_distance <= place.radius and place.focus_was_there:
-        near = f" that takes in {place.nearest_focus}"
+        near = f" that takes in {source_named(str(place.nearest_focus))}"
     if not place.radius:
         return f"A single point{near}"
     metres = 1000 * place.radius_km / place.radius if place.radius_km else None
@@ -71,11 +73,16 @@ def _where(story: AnyStory, cluster: Finding, place: Place) -> str:
 def _when(story: AnyStory, cluster: Finding) -> str:
     """The counts of a cluster of histories are of one moment, which is known only roughly."""
     findings = story.findings
+    if findings.parameters.is_spatial:
+        return period_in_words(story.reader)
     peak = next(iter(findings.of("peak", cluster_no=cluster.cluster_no)), None)
     if peak is None:
         return story.when(cluster)
     (moment, *_) = findings.of("likely period", cluster_no=cluster.cluster_no) or [peak]
     if story.reader.axis != "calendar" or moment.first_day is None or moment.end_day is None:
         return story.when(moment)
+    whole = period_days(story.reader)
+    if whole and moment is not peak and moment.end_day - moment.first_day >= 0.8 * (whole[1] - whole[0]):
+        return f"over the whole of {years_in_words(*whole)}"  # the data say nothing of its date
     years = years_in_words(moment.first_day, moment.end_day)
     return f"at some time from {years}" if " to " in years and moment is not peak else f"around {years}"

@@ -88,7 +88,7 @@ def facts(findings: AnyFindings, cluster: Finding) -> dict[str, str]:
     """When and how much, by heading."""
     told = {"When": _peak(findings, cluster), "Cases": _counts(cluster)}
     if period := _period(findings, cluster):
-        told["When"] = f"{period[0].lower()}{period[1:]}; its peak is {told['When']}"
+        told["When"] = f"{period[0].lower()}{period[1:]}; the counts are those {told['When']}"
     if cluster.effect is not None and (cluster.significant or not cluster.decides):
         told[effect_name(findings)] = ratio_text(cluster.effect, cluster.effect_low, cluster.effect_high)
     told["By chance?"] = cluster.p if cluster.decides else "not tested"
@@ -122,7 +122,7 @@ def _told(findings: AnyFindings, cluster: Finding) -> str:
 
 def _period(findings: AnyFindings, cluster: Finding) -> str:
     """Of a cluster whose counts are of one moment. That is the least certain thing about it."""
-    if _peak(findings, cluster) == findings.when(cluster):
+    if _peak(findings, cluster) in ("", findings.when(cluster)):
         return ""
     if likely := findings.of("likely period", cluster_no=cluster.cluster_no):
         return f"Its date most likely lies {findings.when(likely[0])} (95%)"
@@ -130,7 +130,9 @@ def _period(findings: AnyFindings, cluster: Finding) -> str:
 
 
 def _peak(findings: AnyFindings, cluster: Finding) -> str:
-    """When the counts hold."""
+    """When the counts hold. The ends of a whole period are only the days of its first and its last case."""
+    if findings.parameters.is_spatial:
+        return ""
     return findings.when((findings.of("peak", cluster_no=cluster.cluster_no) or [cluster])[0])
 
 

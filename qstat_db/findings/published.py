@@ -25,12 +25,18 @@ class Extent:
 
     @classmethod
     def of(cls, reader: AnyReader, areas: frozenset[int] | None, dated: Finding | None) -> Extent:
-        """Without a finding that has days, it is of the run's whole period."""
+        """Without a finding that has days, it is of the run's whole period.
+
+        It ends where the study's records do. Days without records would pass for a place in which cases could hide.
+        """
         parameters = reader.parameters
         first = day_number(parameters.from_) if parameters.from_ else -math.inf
         end = day_number(parameters.to) if parameters.to else math.inf
         if dated and dated.first_day is not None and dated.end_day is not None:
             first, end = dated.first_day, dated.end_day
+        records = reader.revision.places_summary
+        if records.axis:
+            first, end = max(first, records.first_day), min(end, records.end_day)
         return cls(reader.revision.revision_id, areas, first, end, parameters.picks)
 
 

@@ -10,7 +10,7 @@ from qstat_db.findings.places import Place
 from qstat_db.findings.reader import AnyReader, RunReader
 from qstat_db.findings.sample import picks
 from qstat_db.messages.diseases import of_what
-from qstat_db.messages.everyday import days_in_words, during, expected_in_words, joined, years_in_words
+from qstat_db.messages.everyday import days_in_words, during, expected_in_words, joined, months_in_words, years_in_words
 from qstat_db.messages.prose import count
 from qstat_db.options.runs import CaseControlParameters, RunParameters
 from qstat_db.studies.summary import PeopleSummary, PlacesSummary
@@ -63,25 +63,31 @@ AnyStory = Story[RunParameters]
 
 
 def period_in_words(reader: AnyReader) -> str:
-    """The time that a run analysed. Where its ends may be a patient's own days, only analysts get them."""
+    """The time that a run analysed. Its ends may be patients' own days, so only analysts get those."""
     for period in reader.findings.of("period"):
         return _when(reader, period)
-    parameters = reader.parameters
-    first, end = (day and day_number(day) for day in (parameters.from_, parameters.to))
-    is_exact = reader.audience.sees_people or bool(first and end)
-    summary = reader.revision.summary if reader.account_sees_places else None
-    if isinstance(summary, PeopleSummary):
-        own = [day_number(date.fromisoformat(day)) for day in (summary.first_date, summary.end_date)]
-    elif isinstance(summary, PlacesSummary) and summary.has_dates:
-        own = [summary.first_day, summary.end_day]
-        is_exact |= reader.revision.places == "districts"
-    else:
-        return days_in_words(first, end) if first and end else ""
-    first, end = max(first or 0, own[0]), end if end and reader.unit != "areas" else min(end or own[1], own[1])
-    if first >= end:
+    if not (days := period_days(reader)):
         return ""
-    is_long = end - first > _LONG and not (parameters.from_ or parameters.to)
-    return days_in_words(first, end) if is_exact and not is_long else years_in_words(first, end)
+    first, end = days
+    parameters = reader.parameters
+    chosen = bool(parameters.from_) + bool(parameters.to)
+    if chosen == 2 or (reader.audience.sees_people and (chosen or end - first <= _LONG)):
+        return days_in_words(first, end)
+    if end - first <= _LONG and reader.unit == "areas" and reader.revision.places == "districts":
+        return months_in_words(first, end)
+    return years_in_words(first, end)
+
+
+def period_days(reader: AnyReader) -> tuple[int, int] | None:
+    """The run's first and end day on the calendar, as far as this account can tell."""
+    first, end = (day and day_number(day) for day in (reader.parameters.from_, reader.parameters.to))
+    summary = reader.revision.summary if reader.account_sees_places else None
+    if isinstance(summary, PeopleSummary):  # open addresses last until --to
+        first = max(first or 0, day_number(date.fromisoformat(summary.first_date)))
+        end = end or day_number(date.fromisoformat(summary.end_date))
+    elif isinstance(summary, PlacesSummary) and summary.has_dates:
+        first, end = max(first or 0, summary.first_day), min(end or summary.end_day, summary.end_day)
+    return (first, end) if first and end and first < end else None
 
 
 def _when(reader: AnyReader, found: Finding) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from qstat_db.database.arrays import read_columns
 from qstat_db.database.neighbours import Scope
 from qstat_db.database.server import one
+from qstat_db.days import date_of, day_number
 from qstat_db.findings import area_rates
 from qstat_db.findings.districts import District
 from qstat_db.findings.options import MapOptions
@@ -167,10 +168,14 @@ def _areas(reader: AnyReader, shaded: list[AreaLayer], withheld: list[int]) -> t
         east, north = (np.array([value for value in values if value is not None]) for values in outlines.values())
         frame = Frame.around(np.append(x, east), np.append(y, north), study.geographic)
     centres = [frame.rounded(values[:_MOST_PEOPLE]) for values in (frame.unwrapped(x), y)]
-    time = {"axis": summary.axis, "first": summary.first_day, "end": summary.end_day}
+    first, end = summary.first_day, summary.end_day
+    if reader.public and summary.has_dates:  # those are the days of the first case and the last
+        first, end = day_number(date_of(first).replace(day=1)), end - date_of(end).day + 32
+    time = {"axis": summary.axis, "first": first, "end": end}
+    has_time = summary.periods > 1 and reader.findings.outlined and not reader.parameters.is_spatial
     layers = {"areas": outlines, "centres": dict(zip("xy", centres, strict=True))}
     return frame, layers | {
-        "time": time if summary.periods > 1 and reader.findings.outlined else None,
+        "time": time if has_time else None,
         "rates": _shaded(reader, frame, shaded, withheld),
     }
 
@@ -201,7 +206,9 @@ def _clusters(reader: AnyReader, frame: Frame, withheld: list[int]) -> list[dict
             "number": number,
             "tested": drawn[number].decides,
             "peak": None if reader.public else peak,
-            "days": None if drawn[number].first_day is None else (drawn[number].first_day, drawn[number].end_day),
+            "days": None
+            if drawn[number].first_day is None or reader.parameters.is_spatial
+            else (drawn[number].first_day, drawn[number].end_day),
             **lines_of(reader, frame, [shape], MOST_VERTICES // len(drawn)),
         }
         for number, shape, peak in reader.connection.execute(_OUTLINES, values).fetchall()

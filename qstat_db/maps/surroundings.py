@@ -14,11 +14,12 @@ from qstat_db.findings.parts import Rings, label
 from qstat_db.findings.reader import AnyReader
 from qstat_db.findings.towns import may_name_towns, towns_within
 from qstat_db.maps.frame import MOST_VERTICES, Frame, lines_near
-from qstat_db.messages.everyday import joined, length_in_words
+from qstat_db.messages.everyday import has_letters, joined, length_in_words
 
 _MOST_RINGS = 300
 _MOST_POINTS = 2_000
 _MOST_LABELS = 40
+_MOST_NAMED_LINES = 5
 _MOST_TOWNS = 12
 _RINGS = """
 select st_asbinary(qstat_data.ring(centre, radius, %(geographic)s))
@@ -31,11 +32,11 @@ order by radius, st_x(centre), st_y(centre) limit %(most)s
 """
 _PLACED = """
 select name, st_dimension(part.geom) = 0 as is_point, st_asbinary(part.geom) as shape,
-    st_x(st_centroid(part.geom)) as x, st_y(st_centroid(part.geom)) as y
+    st_x(middle) as x, st_y(middle) as y, st_length(part.geom) + st_perimeter(part.geom) as length
 from unnest(%(names)s::text[], %(shapes)s::text[]) as given (name, text),
     st_expand(st_makeenvelope(%(west)s, %(south)s, %(east)s, %(north)s, %(srid)s), %(margin)s) as box,
     qstat_data.brought_near(qstat_data.as_shape(text), %(crs)s, %(srid)s, case when not %(geographic)s then box end),
-    st_dump(geom) as part
+    st_dump(geom) as part, st_closestpoint(part.geom, st_centroid(part.geom)) as middle
 where exists (select from qstat_data.each_turn(part.geom, %(geographic)s) as turned where turned && box)
 """
 _ON_HOMES = """
@@ -116,7 +117,19 @@ def _layer(reader: AnyReader, frame: Frame, layer: Boundaries, most: int) -> dic
         "points": {"x": frame.rounded(frame.unwrapped(x)), "y": frame.rounded(y)},
         "text": [label(point.name) for point in points],
         "labelled": len(points) <= _MOST_LABELS,
+        "names": _of_lines(frame, [part for part in parts if not part.is_point]),
     }
+
+
+def _of_lines(frame: Frame, parts: list[Any]) -> dict[str, Any]:
+    """The names of the longest lines and outlines, each once."""
+    named = sorted((part for part in parts if has_letters(part.name)), key=lambda part: -part.length)
+    longest: dict[str, Any] = {}
+    for part in named:
+        longest.setdefault(part.name, part)
+    told = list(longest.values())[:_MOST_NAMED_LINES]
+    x, y = np.array([(part.x, part.y) for part in told]).reshape(-1, 2).T
+    return {"x": frame.rounded(frame.unwrapped(x)), "y": frame.rounded(y), "text": [label(part.name) for part in told]}
 
 
 def towns_in(reader: AnyReader, frame: Frame, options: BoundaryOptions) -> dict[str, Any] | None:

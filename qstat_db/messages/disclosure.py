@@ -13,6 +13,7 @@ class Audience:
 
     sees_people: bool
     smallest_count: int = 0
+    sees_several_runs: bool = False  # on one public page
     gets_no_figures: bool = False  # since, beside those of other runs, they would give a small count away
 
     @property

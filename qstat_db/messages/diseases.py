@@ -27,6 +27,10 @@ _ICD_10 = {code: f"{site} cancer" for code, site in _SITES.items()} | {
     "C92": "myeloid leukaemia",
     "C91-C95": "leukaemia",
 }
+# ICD-O's topography has the same codes for these sites, except that its skin takes in melanoma.
+_OF_TOPOGRAPHY = {code: _ICD_10[code] for code in _SITES if code != "C44"}
+_OF_SITES = re.compile(r"site|topo")
+_SITE_CODE = re.compile(r"[Cc]\d\d")
 _OF_ICD_10 = re.compile(r"icd[-_ ]?(10|x)?(_?code)?")
 _SUBSITE = re.compile(r"(?<=^C\d\d)\.?\d$")
 _OF_DISEASES = re.compile(r"icd|disease|diagnos|condition|illness|pathogen|organism")
@@ -45,7 +49,9 @@ def of_what(picks: Iterable[str], disease: str | None = None) -> str:
         values = [value.strip().strip('"') for value in ([text] if '"' in text else text.split(","))]
         key = column.lower()
         if _OF_DISEASES.search(key) and all(values):
-            diseases.append(_diseases(values, is_icd_10=bool(_OF_ICD_10.fullmatch(key))))
+            diseases.append(_diseases(values, _ICD_10 if _OF_ICD_10.fullmatch(key) else {}))
+        elif _OF_SITES.search(key) and all(_SITE_CODE.match(value) for value in values):
+            diseases.append(_diseases(values, _OF_TOPOGRAPHY))
         elif key in ("sex", "gender") and values[0].lower() in _SEXES and len(values) == 1:
             people["sex"] = _SEXES[values[0].lower()]
         elif key.startswith("age") and len(values) == 1 and (ages := _AGES.fullmatch(values[0])):
@@ -59,6 +65,6 @@ def of_what(picks: Iterable[str], disease: str | None = None) -> str:
     return words + (f" with {' and '.join(others)}" if others else "")
 
 
-def _diseases(codes: list[str], *, is_icd_10: bool) -> str:
-    names = [_ICD_10.get(_SUBSITE.sub("", code.upper())) if is_icd_10 else None for code in codes]
+def _diseases(codes: list[str], known: dict[str, str]) -> str:
+    names = [known.get(_SUBSITE.sub("", code.upper())) for code in codes]
     return joined([f"{name} ({code.upper()})" if name else code for name, code in zip(names, codes, strict=True)], 4)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from datetime import timedelta
 
-from qstat_db.days import date_of
+from qstat_db.days import date_of, day_number
 
 _MONTHS = (
     *("January", "February", "March", "April", "May", "June"),
@@ -48,6 +48,21 @@ def days_in_words(first: int, end: int) -> str:
     start, finish = ([str(day.day), _MONTHS[day.month - 1], str(day.year)][are_months:] for day in (since, last))
     shared = next((n for n in range(len(start)) if start[n:] == finish[n:]), len(start))
     return " to ".join(filter(None, [" ".join(start[:shared]), " ".join(finish)]))
+
+
+def months_in_words(first: int, end: int) -> str:
+    """The same, widened to whole months."""
+    following = (date_of(end - 1).replace(day=1) + timedelta(31)).replace(day=1)
+    return days_in_words(day_number(date_of(first).replace(day=1)), day_number(following))
+
+
+def source_named(name: str) -> str:
+    """A focus's ID needs a word before it, unless it reads as a name."""
+    return name if name[:1].isupper() else f"the focus “{name}”" if has_letters(name) else f"focus {name}"
+
+
+def has_letters(name: str) -> bool:
+    return any(character.isalpha() for character in name)
 
 
 def during(period: str) -> str:

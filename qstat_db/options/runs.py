@@ -102,6 +102,11 @@ class RunParameters(Options):
         return False
 
     @property
+    def is_spatial(self) -> bool:
+        """Whether every window takes in the whole period, so that a cluster has no dates of its own."""
+        return False
+
+    @property
     def seeks_lowered_rates(self) -> bool:
         return False
 
@@ -245,6 +250,10 @@ class AreaWindowParameters(RunParameters):
     max_radius: float | None = option(
         None, "number", "The largest radius: in the coordinates' unit, or metres on the sphere.", minimum=0
     )
+
+    @property
+    def is_spatial(self) -> bool:
+        return self.spatial
 
     @property
     def radius(self) -> float:

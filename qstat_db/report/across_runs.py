@@ -50,7 +50,8 @@ def _of_any_run(reader: AnyReader, *, has_cells: bool) -> Iterator[Count]:
         yield from [] if total.controls is None else [Count("controls", total.controls, is_total=True)]
     for cluster in findings.of("cluster", significant=True, hidden=False):
         members = reader.connection.execute(_MEMBERS, [reader.run_id, cluster.cluster_no]) if has_cells else ()
-        extent = Extent.of(reader, frozenset(row[0] for row in members), cluster) if has_cells else None
+        dated = None if reader.parameters.is_spatial else cluster
+        extent = Extent.of(reader, frozenset(row[0] for row in members), dated) if has_cells else None
         yield Count("cases", cluster.cases or 0, extent)
         yield from [] if cluster.controls is None else [Count("controls", cluster.controls)]
 

@@ -41,8 +41,9 @@ class Chapter:
     methods: Methods
 
 
-def chapter_of(reader: AnyReader, run: Run, options: ReportOptions, *, is_brief: bool) -> Chapter:
-    """A brief one has only the figures that `across_runs.py` has checked."""
+def chapter_of(reader: AnyReader, run: Run, options: ReportOptions) -> Chapter:
+    """Beside other runs, the public gets only the figures that `across_runs.py` has checked."""
+    is_brief = reader.audience.sees_several_runs
     analysis = analysis_of(run.analysis, run.parameters)
     content = analysis.report.content(reader)
     is_withheld = reader.audience.gets_no_figures

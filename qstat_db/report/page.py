@@ -40,7 +40,8 @@ def write_report(connection: Connection, runs: Sequence[Run], output: Path, opti
         raise ParameterError(f"--output {output} is a folder or an input. Name a file such as report.html.")
     check_ending(output)
     own_text = paragraphs_of(options.text)
-    audience = Audience(sees_people=False, smallest_count=options.smallest_count) if options.public else ANALYST
+    public = Audience(sees_people=False, smallest_count=options.smallest_count, sees_several_runs=len(runs) > 1)
+    audience = public if options.public else ANALYST
     readers = [run.reader(connection, audience) for run in runs]
     if not options.public and not readers[0].account_sees_places:
         raise QstatError("A full report shows people and homes, which this account may not see. Pass --public.")
@@ -48,9 +49,8 @@ def write_report(connection: Connection, runs: Sequence[Run], output: Path, opti
         connection.execute("set transaction isolation level repeatable read, read only")
         connection.execute("select set_config('qstat.as_reader', %s, true)", ["on" if options.public else "off"])
         runs = [read_run(run.server, connection, run) for run in runs]  # as this audience may see them
-        is_brief = options.public and len(runs) > 1
-        readers = _suppressed_together(readers, runs) if is_brief else readers
-        chapters = [chapter_of(*both, options, is_brief=is_brief) for both in zip(readers, runs, strict=True)]
+        readers = _suppressed_together(readers, runs) if audience.sees_several_runs else readers
+        chapters = [chapter_of(*both, options) for both in zip(readers, runs, strict=True)]
     page = _render(chapters, audience, options, own_text)
     for run in runs:
         run.note_use(connection, "reported", "public" if options.public else "full")

@@ -16,6 +16,7 @@ from tests.conftest import as_account, new_database
 from tests.histories import Study, days_of, on, still, write_csv
 from tests.matrix import samples
 from tests.report.test_public import told
+from tests.sessions import end_idle_sessions
 
 LINE = still([(n, 0) for n in range(40)], range(12))
 
@@ -32,6 +33,7 @@ def test_a_study_follows_its_owners_role_and_not_the_name(accounts, installed_ur
     owner.grant("wed", f"{name}_guest")
     owner.sql(f"alter role {name}_wed rename to {name}_married; drop role {name}_leaver, {name}_guest")
     owner.sql(";".join(f"create role {name}_{who} login in role qstat_analyst" for who in ("leaver", "wed", "guest")))
+    end_idle_sessions()  # those of the old roles
     newcomer = qstat_db.connect(as_account(installed_url, f"{name}_leaver"))
     for own in ([], ["new"]):
         assert [studies_of(f"{name}_{who}") for who in ("leaver", "wed", "guest", "married")] == [own, [], [], ["wed"]]
@@ -76,7 +78,7 @@ def test_only_the_owners_queued_run_refreshes_an_attached_study(accounts):
 def test_households_loaded_as_areas_get_no_public_map(db, name, tmp_path, people):
     rows = [[f"h{n}", 1000 + n % 9, 2000 + n // 9, int(n < 9 or n % 11 == 0), 0.2, people] for n in range(81)]
     db.load(name, areas=write_csv(tmp_path / "a.csv", [["id", "x", "y", "observed", "expected", "population"], *rows]))
-    assert told(db, db.run("count-scan", name, seed=1), tmp_path)[1] is None
+    assert told(db, db.run("count-scan", name, seed=1), tmp_path)[1]["map"] is None
 
 
 def test_a_household_among_districts_is_left_off_the_public_map(db, name, tmp_path):
@@ -152,8 +154,8 @@ def test_two_foci_do_not_differ_by_a_few_people_in_public(db, name, tmp_path):
     within = {row["cases"] for row in run.rows("proximity") if row["measure"] == "distance" and row["ring_no"]}
     assert within == {20, 21}
     words, _ = told(db, run, tmp_path)
-    assert len(set(re.findall(r"within 1,000 2[01] ", words))) == 1
-    assert "within 1,000 hidden" in words
+    assert len(set(re.findall(r"within 1,000 units 2[01] ", words))) == 1
+    assert "within 1,000 units hidden" in words
 
 
 @pytest.mark.parametrize("options", [{}, {"time_axis": "age"}, {"latency": 10, "exposure_duration": 300}])

@@ -206,7 +206,7 @@ def test_counts_events_histories_and_areas_give_one_cluster(db, name, tmp_path):
             (first["period"], first["observed"], round(first["statistic"], 9), first["centre_x"], first["centre_y"])
         )
         assert first["p_adjusted"] == first["gumbel_p_value"] < 1e-4 < first["p_value"] == 0.001
-        assert "1 cluster found" in db.report(run, output=tmp_path / "r.html").read_text()
+        assert f": {first['observed']:.0f} cases, where about" in db.report(run, output=tmp_path / "r.html").read_text()
     assert found == [found[0]] * 4
     assert found[0][3:] == points[7]
 

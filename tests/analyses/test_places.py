@@ -116,7 +116,7 @@ def test_the_public_gets_only_districts_with_enough_homes(db, run, tmp_path):
     own = page[page.index("<main>") : page.index("</script>")]
     assert "<dt>Districts</dt> <dd>Westby</dd>" in own
     assert not [word for word in ("Little", "Centre", "Radius", "mill", "stays", "° N") if word in own]
-    drawn = json.loads(own.partition('type="application/json">')[2])["map"]
+    drawn = json.loads(own.partition('type="application/json">')[2])["runs"][0]["map"]
     assert [district["name"] for district in drawn["covered"]] == ["Westby"]
     assert drawn["clusters"] == []
 

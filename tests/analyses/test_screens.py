@@ -70,7 +70,7 @@ def test_workers_sql_and_schedules_give_the_same_screen_and_keep_takes_the_child
     assert {row["submitted_by"] for row in admin.sql("select submitted_by from run")} == {"an_analyst"}
     admin.schedule_add("count-scan", "s", name="yearly", cron="0 2 1 1 *", **options)
     tick = admin.schedule_tick("yearly")
-    assert [alert["finding"] for alert in tick.alerts] == ["subgroup icd10=C67.9"]
+    assert [(alert["subgroup"], alert["finding"]) for alert in tick.alerts] == [("icd10=C67.9", "cluster")]
     assert without_ids(here) == without_ids(analyst.show(queued)) == without_ids(analyst.show(tick.run_id))
 
     assert colleague.sql("table screen") == reader.sql("table screen") == []

@@ -139,7 +139,7 @@ def test_an_export_marks_what_is_significant_and_has_the_reports_dates(db, name,
         assert {row["cluster_no"]: row["significant"] for row in read_csv(tmp_path / f"{view}.csv")} == marks
     run = db.run("scan", name, method="average", max_share=0.2, permutations=99, seed=1)
     first, *_ = read_csv(db.export(run, output=tmp_path / "one.csv")[0])
-    dates = "from {likely_start_date} to {likely_last_date} (95%); its peak is on {peak_date}".format(**first)
+    dates = "from {likely_start_date} to {likely_last_date} (95%); the counts are those on {peak_date}".format(**first)
     assert dates in db.report(run, output=tmp_path / "r.html").read_text()
     assert (date.fromisoformat(first["end_date"]) - date.fromisoformat(first["last_date"])).days == 1
 
@@ -151,7 +151,7 @@ def test_proximity_exports_its_rings(db, name, tmp_path):
     run = db.run("proximity", name, within=[1150, 3000], seed=1, permutations=99)
     (path,) = db.export(run, output=tmp_path / "all.gpkg")
     rings = pyogrio.read_dataframe(path, layer="proximity_ring").sort_values("within")
-    assert (list(rings.cases), list(rings.controls), rings.significant.iloc[0]) == ([12, 1], [0, 18], True)
+    assert (list(rings.cases), list(rings.controls), rings.significant_within.iloc[0]) == ([12, 1], [0, 18], True)
     assert list(rings.area) == pytest.approx([math.pi * 1150**2, math.pi * (3000**2 - 1150**2)], rel=0.002)
 
 

@@ -26,7 +26,7 @@ def test_load_run_show_and_query(qstat, name, tmp_path):
     assert "unchanged" in qstat(*load).stdout
     run = json.loads(qstat("run", "q", name, "-k", 2, "--seed", 0, "--json").stdout)
     assert (run["seed"], run["revision"], run["q_global"][0]["q_case_years"]) == (0, 1, 60 / 365)
-    assert "Q = 0.16 case-years" in qstat("show", run["run_id"]).stdout
+    assert "Q = 0.164 case-years" in qstat("show", run["run_id"]).stdout
     assert name in qstat("studies").stdout
     assert "done" in qstat("runs", name).stdout
     table = qstat("sql", f"select q, period, '100%' as note from q_slice where run_id = {run['run_id']}").stdout

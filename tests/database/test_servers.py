@@ -19,6 +19,7 @@ from qstat_db.database.embedded import Cluster, execute, private_folder
 from qstat_db.database.server import Server
 from tests.conftest import as_account, new_database
 from tests.histories import wait_for
+from tests.sessions import end_idle_sessions
 from tests.tidy import from_files, tidy
 
 MOMENTS = """
@@ -81,13 +82,16 @@ def test_the_time_zone_is_fixed_when_attaching(installed_url, monkeypatch):
     registry, tables = qstat_db.connect(installed_url), {"subjects": "person", "residences": "home"}
     registry.sql(MOMENTS.format("tstzrange") + "insert into home values (1, 1, 1, '[2000-01-01 23:30Z,)')")
     monkeypatch.setenv("PGTZ", "Europe/Copenhagen")
+    end_idle_sessions()
     assert "Europe/Copenhagen" in str(registry.attach("s", **tables).columns)
     monkeypatch.setenv("PGTZ", "America/Anchorage")
+    end_idle_sessions()
     assert (registry.check("s").revision, periods(registry)[0]) == (1, "[2000-01-02,)")
     registry.attach("s", **tables, time_zone="UTC")
     assert periods(registry)[0] == "[2000-01-01,)"
     with pytest.raises(ParameterError, match="--time-zone"):
         registry.attach("s", **tables, time_zone="Mars/Olympus")
+    end_idle_sessions()
 
 
 @pytest.mark.parametrize("inclusive_end", [False, True])

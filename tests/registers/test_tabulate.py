@@ -155,4 +155,7 @@ def test_a_table_of_some_ages_gives_the_same_rate_and_says_how_it_was_made(db, n
     assert (ours["rate"], ours["sir"]) == pytest.approx((theirs["rate"], theirs["sir"]))
     assert "one_sex" not in [row["code"] for row in runs[0].rows("caution")]
     page = db.report(runs[0], output=tmp_path / "r.html", public=True).read_text()
-    assert all(words in page for words in ("icd10=C67,C34", "age=40-79", "lived 10 years before they were diagnosed"))
+    assert all(
+        words in page
+        for words in ("(C67) and lung cancer (C34)", "aged 40 to 79", "lived 10 years before they were diagnosed")
+    )

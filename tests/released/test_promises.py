@@ -16,6 +16,12 @@ from tests.released import record
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/public.json"))
 CATALOGUES = ("installation", "parameter", "field")  # of the release, and not of what users stored
 OF_COVERAGE = ("q", "vesta", "power")
+# A stored schedule falls overdue as the days pass. It was not when its release was recorded.
+HEALTH_AS_RECORDED = """(
+select schedule, study, replace(status, 'overdue', 'no worker') as status, last_tick, last_success, next_at,
+    false as overdue, failing, has_worker, undelivered, faults_set_aside, failed_run_id, last_error
+from qstat.schedule_health
+) as recorded"""
 HALF_DONE = b"\ninsert into qstat_data.run_part select run_id, 0, 4, 'old' from qstat_data.run where status = 'queued';"
 
 
@@ -67,7 +73,9 @@ def test_views_keep_their_columns_and_readers_and_functions_their_signatures(db,
 def test_every_stored_row_and_a_users_view_survive_the_upgrade(url, public):
     owner = qstat_db.connect(url)
     stored = {name: view for name, view in public["views"].items() if name not in CATALOGUES}
-    found = {name: record.contents(owner, f"qstat.{name}", view["columns"]) for name, view in stored.items()}
+    relations = {name: f"qstat.{name}" for name in stored} | {"schedule_health": HEALTH_AS_RECORDED}
+    found = {name: record.contents(owner, relations[name], view["columns"]) for name, view in stored.items()}
+    assert owner.sql("select from schedule_health where overdue <> (next_at < now() - interval '15 minutes')") == []
     assert found == {name: view["contents"] for name, view in stored.items()}
     assert record.contents(owner, "public.hot", ["subject_id", "period", "geom", "summary", "q"]) == public["hot"]
 

@@ -11,9 +11,10 @@ from qstat_db.days import day_number
 from qstat_db.messages.diseases import of_what
 from qstat_db.messages.everyday import days_in_words, expected_in_words, length_in_words
 from qstat_db.messages.prose import figure_text, p_text
-from tests.histories import still
+from tests.histories import Study, still
 from tests.report.county import load_county
 
+BEYOND = "That is more than chance explains."
 TOWNS = [
     (574_000 + 100 * x + 9000 * town, 6_224_000 + 100 * y) for town in range(6) for x in range(4) for y in range(3)
 ]
@@ -61,7 +62,8 @@ def test_numbers_are_rounded_and_never_powers_of_ten():
         (["icd10=C18-C20,D09"], " of colorectal cancer (C18-C20) and D09"),
         (["disease=legionellosis", "sex=F", "age=65+"], " of legionellosis among females aged 65 or over"),
         (["icd9=188"], " of 188"),
-        (["site=C44", "sex=1"], " with site C44 and sex 1"),
+        (["site=C44", "sex=1"], " of C44 with sex 1"),
+        (["primarySite=C679"], " of bladder cancer (C679)"),
     ],
 )
 def test_the_cases_are_named_only_as_far_as_their_codes_are_known(picks, told):
@@ -77,7 +79,7 @@ def test_a_ratio_and_a_scan_of_districts_name_the_place_to_everyone(qstat, db, n
         ratio.run_id: "Ashby South, 2011 to 2014: 50 cases of bladder cancer (C67), where about 24 were expected. "
         "That is more than chance explains.",
         scan.run_id: "Brook South, Ashby South and Ashby Mid, 2013 to 2014: 100 cases of bladder cancer (C67), where "
-        "about 37 were expected.",
+        "about 37 were expected. That is more than chance explains.",
     }
     for run_id, sentence in told.items():
         assert qstat("show", run_id).stdout.splitlines()[0] == sentence
@@ -99,10 +101,11 @@ def test_the_nearest_town_is_for_analysts_and_real_studies(accounts, tmp_path):
     assert re.fullmatch("(Aa|Å)rhus", place.town)
     assert place.town_km < 2
     assert re.fullmatch(
-        r"A circle \d+ m across near .+rhus, around 2000: 12 cases, where about 2 were expected.", run.headline()
+        r"A circle \d+ m across near .+rhus, around 2000: 12 cases, where about 2 were expected. " + BEYOND,
+        run.headline(),
     )
     assert "GeoNames" in owner.report(run, output=tmp_path / "r.html").read_text()
-    placeless = "One part of the study area, around 2000: 12 cases, where about 2 were expected."
+    placeless = "One part of the study area, around 2000: 12 cases, where about 2 were expected. " + BEYOND
     assert reader.show(run).headline() == placeless
     assert headline_of(owner.report(run, output=tmp_path / "r.html", public=True)) == placeless
     assert "rhus" not in run.headline(no_towns=True)
@@ -120,3 +123,10 @@ def test_proximity_leads_with_its_odds_ratio(db, name, tmp_path):
     assert run.headline().startswith("People within 2.95 km of Plant A had 5.0 times the odds of being a case (95%")
     public = headline_of(db.report(run, output=tmp_path / "r.html", public=True))
     assert public == run.headline().replace("Plant A", "the suspected source")
+
+
+def test_a_cluster_of_people_who_never_move_is_given_no_date(db, name):
+    people = {f"p{n}": {"is_case": int(n < 12)} for n in range(72)}
+    Study(people, [(f"p{n}", 0, 3653, *TOWNS[n]) for n in range(72)]).load(db, name)
+    run = db.run("scan", name, method="average", max_share=0.3, seed=1, permutations=99)
+    assert ", over the whole of 2000 to 2009: 12 cases" in run.headline()

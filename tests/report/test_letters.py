@@ -10,7 +10,7 @@ import pytest
 
 from qstat_db import QstatError
 from qstat_db.messages.sources import SOURCES, citations
-from tests.histories import still, wait_for
+from tests.histories import on, still, wait_for, write_csv
 from tests.report.county import load_county
 from tests.report.test_report import HOSTILE, drawn, text
 
@@ -100,19 +100,41 @@ def test_no_small_count_follows_from_several_runs(db, county, tmp_path, runs, sh
         assert bool(count) == ("<table>" in own) == bool(data["map"]) == ("So they are left out" not in own)
 
 
+def test_a_spatial_scan_and_a_ratio_do_not_give_away_an_area_or_a_patients_day(db, name, tmp_path):
+    """The cluster is three areas, of which the third has 14 cases. The records begin and end within a year."""
+    counts = [30, 30, 14, *[5] * 13]
+    cases = [[n, on(18 + 3600 * own // (count - 1))] for n, count in enumerate(counts) for own in range(count)]
+    tables = {
+        "cases": [["location", "date"], *cases],
+        "locations": [["id", "x", "y"], *([n, 1000 * n, 0] for n in range(16))],
+        "population": [["location", "population"], *([n, 5000] for n in range(16))],
+    }
+    db.load(name, **{source: write_csv(tmp_path / f"{source}.csv", rows) for source, rows in tables.items()})
+    ratio, scan = db.run("sir", name, area="0,1"), db.run("count-scan", name, spatial=True, seed=1, permutations=99)
+    alone = db.report(scan, output=tmp_path / "r.html", public=True, smallest_count=16)
+    assert "74 cases" in words(alone)
+    assert not re.search(r"20\d\d-\d\d|January|Gumbel|length of time", words(alone))
+    assert '"time":null' in alone.read_text()
+    both = words(db.report([ratio, scan], output=tmp_path / "r.html", public=True, smallest_count=16))
+    assert ("60 cases" in both, "74 cases" in both) == (True, False)
+
+
 @pytest.mark.slow
-def test_a_scan_and_a_proximity_that_differ_by_a_few_people_do_not_both_get_figures(qstat, db, name, opened, tmp_path):
-    cases = {*range(20), 25, 26, *range(60, 200, 14)}
-    study = still([(100 * n, 0) for n in range(200)], cases)
+def test_counts_of_people_that_differ_by_a_few_are_not_both_given(qstat, db, name, opened, tmp_path):
+    study = still([(100 * n, 0) for n in range(200)], {*range(20), 25, 26, *range(60, 200, 14)})
     study.sites.append(("mill", 0, 10, 0, 0))
     study.load(db, name, unit="coordinates=m")
-    scan = db.run("scan", name, max_share=0.1, seed=1, permutations=99)
+    scan, smaller = (
+        db.run("scan", name, max_share=share, seed=1, permutations=99, max_clusters=1) for share in (0.1, 0.09)
+    )
     near, far = (db.run("proximity", name, within=within, seed=1, permutations=99) for within in (3950, 14_550))
-    assert "times the odds" in words(db.report(near, output=tmp_path / "r.html", public=True))
-    qstat("report", scan.run_id, near.run_id, "--public", "--output", tmp_path / "r.html")
+    assert ("18 cases" in smaller.headline(), near.rows("proximity_excess")[0]["cases"]) == (True, 22)
+    qstat("report", scan.run_id, near.run_id, smaller.run_id, "--public", "--output", tmp_path / "r.html")
     told = words(tmp_path / "r.html")
-    assert "20 cases, where" in told
-    assert not re.search(r"times the odds|\b22\b(?!:)", told)
+    assert ("20 cases, where" in told, "times the odds" in told) == (True, True)
+    assert "18 cases" not in told
+    assert told.count("So they are left out") == 1
+    assert "Distance Odds ratio From To p, adjusted within 3.95 km" in told.replace("no. 1 ", "")
     page = opened(db.report([scan, near, far], output=tmp_path / "r.html"))
     assert len(page.find_elements("css selector", ".map .plot-container")) == 3
     rings = page.execute_script("return document.getElementById('map2').data.find(t => t.name == 'ring at 3.95 km').x")

@@ -67,6 +67,6 @@ def test_each_term_is_explained_once_where_it_first_appears(db, opened, name, tm
     assert not re.search(r"\bQ\b|max-?T|case-years|permutation", first_screen, re.IGNORECASE)
     explained = [term.text for term in page.find_elements("tag name", "dfn")]
     assert len(explained) == len(set(explained))
-    sections = [section.text for section in page.find_elements("css selector", "main > section")]
+    sections = [section.text for section in page.find_elements("css selector", ".run > section")]
     for term in ("Q", "Max-T", "Case-years", "Slice"):
         assert f"\n{term}: " in next(text for text in sections if re.search(TERMS[term][0], text))

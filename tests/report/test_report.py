@@ -216,4 +216,4 @@ def test_the_map_colours_areas_by_their_standardised_ratio(accounts, opened, tmp
     page = opened(owner.report(owner.run("count-scan", "rates", spatial=True, seed=1), output=tmp_path / "r.html"))
     legend = page.execute_script("return [...document.querySelectorAll('#map .legendtext')].map(e => e.textContent)")
     classes = ["below 0.8", "0.8 to 1.25", "1.25 to 2", "2 or more"]
-    assert legend == [*(f"smoothed ratio {name}" for name in classes), "clusters"]
+    assert legend == [*(f"smoothed ratio {name}" for name in classes), "cases in a cluster", "clusters"]

@@ -64,13 +64,13 @@ def test_the_printed_page_gives_no_small_count_back(accounts, tmp_path, smallest
     for account in (owner, reader):
         page = account.report(run.run_id, output=tmp_path / "r.html", public=True, smallest_count=smallest).read_text()
         rows = table_of(page)
-        is_hidden = np.array([row[3] == "hidden" for row in rows])
+        is_hidden = np.array([row[2] == "hidden" for row in rows])
         for row in (
-            row for row in rows if row[3] == "hidden"
+            row for row in rows if row[2] == "hidden"
         ):  # of a whole period, the verdict and the sensitivity stay
-            assert set(row[3:7] + row[8:9] + row[10:] if row[1] == "all" else row[3:]) == {"hidden"}
+            assert set(row[2:6] + row[7:8] + row[9:-1] if row[1] == "all" else row[2:-1]) == {"hidden"}
         assert is_hidden[truth == 0].all()
-        assert [int(row[3]) for row in rows if row[3] != "hidden"] == truth[~is_hidden].tolist()
+        assert [int(row[2]) for row in rows if row[2] != "hidden"] == truth[~is_hidden].tolist()
         is_small = (truth > 0) & (truth < smallest)
         assert is_small.any() and not is_hidden.all()
         known = np.block(

@@ -8,10 +8,12 @@ from qstat_db.findings.reader import RunReader
 from qstat_db.messages.everyday import joined, length_in_words
 from qstat_db.messages.prose import duration
 
-_POISSON = (
-    "The Poisson scan of Kulldorff (1997) was applied. Expected counts were given, or came from indirect "
-    "standardisation with the population interpolated between censuses."
+_POISSON = "The Poisson scan of Kulldorff (1997) was applied."
+_STANDARDISED = (
+    " Expected counts came from indirect standardisation, with the population interpolated between censuses."
 )
+_GIVEN = " Expected counts were the study's own, or in proportion to its population, and were scaled to its cases."
+_GUMBEL = " A p-value beyond all replicates comes from a Gumbel fit to them (Abrams et al. 2010)."
 _BERNOULLI = "The Bernoulli scan of Kulldorff (1997) was applied. Cases were dealt out among all cases and controls."
 _PERMUTATION = (
     "The space-time permutation scan of Kulldorff et al. (2005) was applied. Expected counts came from the totals of "
@@ -27,12 +29,17 @@ _SHIFTS = (
 
 def content(reader: RunReader[CountScanParameters]) -> ReportContent:
     model = reader.findings.of("model")[0].detail or ""
-    allowance = "The p-value of a cluster allows for every place, size and length of time that was tried."
+    parameters = reader.parameters
+    tried = "place and size" if parameters.spatial else "place, size and length of time"
+    allowance = f"The p-value of a cluster allows for every {tried} that was tried."
+    method = _METHODS[model]
+    if model == "poisson" and reader.account_sees_places:
+        method += _GIVEN if "areas" in reader.revision.study_kind.gives else _STANDARDISED
+    extrapolates = any((found.p_value or 1) < parameters.smallest_p for found in reader.findings.of("cluster"))
     return ReportContent(
         "Scan of case counts",
         words.reading(reader, allowance, clusters.EDGES, *([_SHIFTS] if model == "permutation" else [])),
-        f"{_METHODS[model]} {_windows(reader)} A p-value beyond all replicates comes from a Gumbel fit to them "
-        "(Abrams et al. 2010).",
+        f"{method} {_windows(reader)}{_GUMBEL * extrapolates}",
         [
             curves.section(reader),
             clusters.windows(reader, {"Areas": "areas"}, {"p": "p_value"}),
@@ -55,6 +62,7 @@ def _windows(reader: RunReader[CountScanParameters]) -> str:
     )
     limits += [f"a length of {duration(parameters.max_duration)}"] if parameters.max_duration else []
     told = f"Windows were circles of places{', up to ' if limits else ''}{joined(limits)}."
+    told += " The scan was purely spatial: each took in the whole period." * parameters.spatial
     return told + " Each had to reach the end of the period (Kulldorff 2001)." * parameters.prospective
 
 

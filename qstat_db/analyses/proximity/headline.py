@@ -7,7 +7,7 @@ from qstat_db.analyses.proximity.parameters import ProximityParameters
 from qstat_db.analyses.proximity.shown import shown_rows
 from qstat_db.findings.parts import HIDDEN
 from qstat_db.findings.story import WITHHELD, Story
-from qstat_db.messages.everyday import times
+from qstat_db.messages.everyday import source_named, times
 from qstat_db.messages.prose import count
 
 
@@ -17,7 +17,7 @@ def tell(story: Story[ProximityParameters]) -> str | None:
         return None
     findings = story.findings
     foci = len(findings.of("focus"))
-    source = "the suspected source" if story.reader.public else deciding[0][0]["focus_id"]
+    source = "the suspected source" if story.reader.public else source_named(deciding[0][0]["focus_id"])
     if not (found := len(findings.of("focus", significant=True))):
         near = f"any of the {foci:,} suspected sources" if foci > 1 else source
         return (
@@ -27,9 +27,10 @@ def tell(story: Story[ProximityParameters]) -> str | None:
     source = f"one of the {foci:,} suspected sources" if foci > 1 and story.reader.public else source
     others = f" Risk was also raised near {count(found - 1, 'other source')}." if found > 1 else ""
     claim = f"Cases{story.of_what} spent more of their time near {source} than chance explains{story.allowing}."
-    if any(HIDDEN in (row["odds_ratio"], row["p_adjusted"]) for row in deciding[0]):
+    shown = [row for row in deciding[0] if HIDDEN not in (row["odds_ratio"], row["p_adjusted"])]
+    if not (shown := [row for row in shown if row["p_adjusted"] <= story.reader.alpha]):
         return f"{claim}{others} {WITHHELD}"
-    best = min(deciding[0], key=lambda row: (row["p_adjusted"], -row["statistic"]))
+    best = min(shown, key=lambda row: (row["p_adjusted"], -row["statistic"]))
     ratio, low, high = (best[f"odds_ratio{end}"] for end in ("", "_low", "_high"))
     if None in (ratio, low, high) or not math.isfinite(high) or ratio <= 1:
         return f"{claim}{others}"

@@ -5,11 +5,10 @@ from typing import Any
 
 from qstat_db.analyses.proximity.findings import ring_name
 from qstat_db.analyses.proximity.parameters import ProximityParameters
-from qstat_db.analyses.proximity.shown import runs_of_rings, shown_rows
+from qstat_db.analyses.proximity.shown import shown_rows
 from qstat_db.findings import clusters, words
 from qstat_db.findings.parts import (
     BLUE,
-    HIDDEN,
     MOST_CHARTS,
     Columns,
     Figure,
@@ -22,10 +21,8 @@ from qstat_db.findings.parts import (
     figure,
     label,
 )
-from qstat_db.findings.published import Count
 from qstat_db.findings.reader import RunReader
 
-_UNITS = ("cases", "controls")
 _EXCESS = (
     "A person's excess years are their years within a distance of a focus, less the share of people who lived there, "
     "summed over the days of their own record. The robust score of those was tested one-sided by permutation, over "
@@ -39,7 +36,7 @@ def content(reader: RunReader[ProximityParameters]) -> ReportContent:
     excess = Section(
         "Time lived near each focus",
         "This decides. Cases are compared with controls on the days when both were recorded. The odds ratio is of "
-        "living within the distance on any one day, and the counts are of those who ever did.",
+        "living within the distance on any one day. Any counts are of those who ever did.",
         Table.of(
             [row for rows in deciding for row in rows],
             {
@@ -62,7 +59,7 @@ def content(reader: RunReader[ProximityParameters]) -> ReportContent:
     for heading, key in (("Trend for each ring", "trend"), ("p of the trend, adjusted", "trend_p_adjusted")):
         columns[heading] = lambda row, key=key: None if row["ring_no"] else row[key]
     return ReportContent(
-        "Risk near the foci",
+        "Risk near suspected sources",
         words.reading(
             reader,
             "An odds ratio of 2 means about twice the risk, if the disease is rare. The intervals are for each ring "
@@ -96,16 +93,7 @@ def content(reader: RunReader[ProximityParameters]) -> ReportContent:
         "mean among those recorded that day." * bool(deciding),
         allowed_for=words.allowed_for(reader),
         rings=Rings(reader.parameters.within),
-        counts=[own for rings in foci[: len(deciding)] for own in _counts(rings)],
     )
-
-
-def _counts(rings: list[Row]) -> list[Count]:
-    """What the table of excess years publishes: each run of adjacent rings, within the outermost."""
-    inner = [ring for ring in rings if ring["measure"] == "distance" and ring["ring_no"]]
-    if any(ring["cases"] == HIDDEN for ring in inner):
-        return []
-    return [Count(unit, value) for both in runs_of_rings(inner) for unit, value in zip(_UNITS, both, strict=True)]
 
 
 def _forest(rows: list[Row]) -> Figure | None:

@@ -103,9 +103,9 @@ select
     result.odds_ratio_low,
     result.odds_ratio_high,
     excess.odds_ratio as odds_ratio_within,
-    coalesce(excess.p_adjusted, result.trend_p_adjusted) as p_adjusted,
+    coalesce(excess.p_adjusted, result.trend_p_adjusted) as p_adjusted_within,
     coalesce(coalesce(excess.p_adjusted, result.trend_p_adjusted) <= (run.parameters ->> 'alpha')::float8, false)
-        as significant,
+        as significant_within,
     coalesce(
         st_difference(
             qstat_data.ring(site.geom, result.within, revision.geographic),

@@ -18,7 +18,8 @@ def shown_rows(reader: RunReader[ProximityParameters]) -> tuple[list[list[Row]],
     foci = sorted(by_focus(reader), key=lambda rows: order.get(rows[0]["focus_id"], len(order)))[:ROWS_SHOWN]
     if reader.public:
         foci = _in_public(reader.audience, foci)
-        deciding = [_like(rows, rings) for rows, rings in zip(deciding, foci, strict=False)]
+        in_public = _without_counts if reader.audience.sees_several_runs else _like
+        deciding = [in_public(rows, rings) for rows, rings in zip(deciding, foci, strict=False)]
     return deciding, foci
 
 
@@ -37,12 +38,12 @@ def _in_public(audience: Audience, foci: list[list[Row]]) -> list[list[Row]]:
             rings = list(group)
             if any(ring["cases"] == HIDDEN for ring in rings) or any(
                 audience.is_small(abs(cases - other_cases), abs(controls - other_controls))
-                for cases, controls in runs_of_rings(rings)
+                for cases, controls in _runs_of_rings(rings)
                 for other_cases, other_controls in published
             ):
                 hidden.add(measure)
             else:
-                published += runs_of_rings(rings)
+                published += _runs_of_rings(rings)
         blanks = dict.fromkeys(_FIGURES, HIDDEN)
         shown.append([row | {"focus_id": f"no. {rank}"} | (blanks if row["measure"] in hidden else {}) for row in rows])
     return shown
@@ -55,7 +56,18 @@ def _like(rows: list[Row], rings: list[Row]) -> list[Row]:
     return [row | {"focus_id": reference["focus_id"]} | blanks for row in rows]
 
 
-def runs_of_rings(rings: list[Row]) -> list[tuple[int, int]]:
+def _without_counts(rows: list[Row], rings: list[Row]) -> list[Row]:
+    """Beside other runs, from whose counts these could be subtracted. Two digits of a ratio do not give them back."""
+    ratios = ("odds_ratio", "odds_ratio_low", "odds_ratio_high")
+    return [
+        row
+        | {"focus_id": rings[0]["focus_id"], "cases": None, "controls": None}
+        | {name: float(f"{row[name]:.2g}") for name in ratios if isinstance(row[name], float)}
+        for row in rows
+    ]
+
+
+def _runs_of_rings(rings: list[Row]) -> list[tuple[int, int]]:
     """The cases and the controls in each ring, and in each run of adjacent rings."""
     runs = [rings[first:end] for first, end in combinations(range(len(rings) + 1), 2)]
     return [(sum(ring["cases"] for ring in run), sum(ring["controls"] for ring in run)) for run in runs]

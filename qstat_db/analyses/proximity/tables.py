@@ -17,7 +17,7 @@ _excess = results(
     p_values(),
 )
 view("proximity_excess", _excess)
-view("proximity_ring", _rings, statistic="odds_ratio_within p_adjusted significant")
+view("proximity_ring", _rings, statistic="odds_ratio_within p_adjusted_within significant_within")
 
 meanings(
     "proximity proximity_ring",
@@ -37,7 +37,8 @@ meanings(
     period="When the focus stood at this site.",
     odds_ratio_within="The odds ratio of living anywhere within the ring's outer edge, on any one day. Reports give "
     "this one.",
-    p_adjusted="The p-value of the test that decides, for everything within the ring's outer edge.",
+    significant_within="Whether that p-value is at most alpha. It is no test of this ring alone.",
+    p_adjusted_within="The p-value of the test that decides, for everything within the ring's outer edge.",
     geom="The ring as a polygon, in the study's coordinate system.",
 )
 meanings(

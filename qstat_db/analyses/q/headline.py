@@ -2,7 +2,7 @@
 
 from qstat_db.analyses.q.parameters import QParameters
 from qstat_db.findings.story import Story
-from qstat_db.messages.everyday import joined, years_in_words
+from qstat_db.messages.everyday import joined, source_named, years_in_words
 
 
 def tell(story: Story[QParameters]) -> str | None:
@@ -11,7 +11,9 @@ def tell(story: Story[QParameters]) -> str | None:
     if findings.of("cases near cases", significant=True):
         return f"{cases} lived near other cases more than chance explains{story.allowing}{_figures(story)}."
     if foci := findings.of("focus", significant=True):
-        near = "a suspected source" if story.reader.public else joined([str(focus.name) for focus in foci])
+        near = (
+            "a suspected source" if story.reader.public else joined([source_named(str(focus.name)) for focus in foci])
+        )
         return f"{cases} lived near {near} more than chance explains{story.period}{story.allowing}."
     if findings.of("overall", detail="Q", significant=True):
         return None

@@ -84,22 +84,23 @@ function rated({ name, outlines, x, y, class: number, is_outline: isOutline }) {
   }
   if (number === null) {
     const hatched = { fill: "toself", fillpattern: { shape: "/", size: 7, solidity: 0.15, fgcolor: "#777", bgcolor: "#fff" } };
-    if (outlines.x.length) return { name, ...outlines, mode: "lines", hoverinfo: "skip", ...hatched, line: { color: "#b5b5b5", width: 1 } };
+    if (outlines.x.length) return { name, ...outlines, mode: "lines", hoverinfo: "skip", ...hatched, line: { width: 0 } };
     return { name, x, y, mode: "markers", hoverinfo: "skip", marker: { symbol: "x-thin", size: 8, line: { color: "#555", width: 1.5 } } };
   }
   const color = RATIO_COLOURS[number];
   if (!outlines.x.length) return { name, x, y, mode: "markers", hoverinfo: "skip", marker: { color, size: 11, line: EDGE } };
-  return { name, ...outlines, mode: "lines", hoverinfo: "skip", fill: "toself", fillcolor: color, line: { color: "#b5b5b5", width: 1 } };
+  return { name, ...outlines, mode: "lines", hoverinfo: "skip", fill: "toself", fillcolor: color, line: { color, width: 1 } };
 }
 
 // A layer of the user's: its lines, and its points with their names. Water is blue.
-function ownLayer({ name, lines, points, text, labelled }, number) {
+function ownLayer({ name, lines, points, text, labelled, names }, number) {
   const color = /river|water|stream|lake|coast|creek|canal/i.test(name) ? "#2b8cbe" : LAYER_COLOURS[number % LAYER_COLOURS.length];
   const shared = { name, legendgroup: `layer ${number}` };
   const marks = { mode: labelled ? "markers+text" : "markers", text, hoverinfo: "text", textposition: "top center" };
   return [
     { ...shared, ...lines, mode: "lines", hoverinfo: "skip", line: { color, width: 1.5 } },
     { ...shared, ...points, ...marks, showlegend: !lines.x.length, textfont: HALO, marker: { color, size: 7, symbol: "diamond", line: EDGE } },
+    { ...shared, ...names, mode: "text", hoverinfo: "skip", showlegend: false, textfont: { ...HALO, color, style: "italic" } },
   ].filter(({ x }) => x.length);
 }
 
@@ -136,18 +137,23 @@ function shaded({ name, x, y }, number) {
   return { x, y, ...look, ...legend, text: name, hoverinfo: "text" };
 }
 
+// A cluster's label points at the top of its outline, and so leaves what is inside it in view.
+function highest(cluster) {
+  const n = cluster.y.indexOf(extent(cluster)[3]);
+  return [cluster.x[n], cluster.y[n]];
+}
+
 // Each label leans towards the middle of the map, so that no edge cuts it off.
-function callout(map, text, x, y, turn) {
+function callout(map, text, x, y, turn, isAbove = false) {
   const [west, south, east, north] = map.box;
-  const [ax, ay] = [x < (west + east) / 2 ? 55 : -55, (y < (south + north) / 2 ? -1 : 1) * (16 + 24 * (turn % 3))];
+  const [ax, ay] = [x < (west + east) / 2 ? 55 : -55, (y < (isAbove ? 0.15 * south + 0.85 * north : (south + north) / 2) ? -1 : 1) * (16 + 24 * (turn % 3))];
   return { x, y, text, ax, ay, bgcolor: "#fff", bordercolor: BLACK, borderpad: 2, arrowhead: 0, arrowwidth: 1.5, arrowcolor: BLACK };
 }
 
 function labels(map) {
   const numbers = map.clusters.map((cluster, turn) => {
-    const [west, south, east, north] = extent(cluster);
     const word = map.clusters.length > 3 ? "" : cluster.tested ? "Cluster " : "Candidate ";
-    return callout(map, `${word}${cluster.number}`, (west + east) / 2, (south + north) / 2, turn);
+    return callout(map, `${word}${cluster.number}`, ...highest(cluster), turn, true);
   });
   const foci = (map.named ?? []).map((n, turn) => callout(map, map.names[n], map.stays.x[n], map.stays.y[n], numbers.length + turn));
   const names = (map.covered?.length <= MOST_LABELS ? map.covered : []).map((district) => {
@@ -175,12 +181,13 @@ async function drawMap(map, part, font, config) {
   const slider = part.querySelector("input");
   const still = (layer, style) => (layer?.x.length ? [{ ...layer, hoverinfo: "skip", ...style }] : []);
   const beneath = [
-    ...still(map.areas, { name: "areas", mode: "lines", line: { color: "#b5b5b5", width: 1 }, showlegend: !map.rates?.length }),
     ...still(map.centres, {
       name: "centres of areas", mode: "markers", showlegend: !map.rates?.length,
       marker: { color: map.rates?.length ? "#b5b5b5" : BLUE, size: 4 },
     }),
-    ...(map.rates ?? []).map(rated),
+    ...(map.rates ?? []).filter((layer) => !layer.is_outline).map(rated),
+    ...still(map.areas, { name: "areas", mode: "lines", line: { color: "#b5b5b5", width: 1 }, showlegend: !map.rates?.length }),
+    ...(map.rates ?? []).filter((layer) => layer.is_outline).map(rated),
     ...still(map.boundaries, { name: "boundaries", mode: "lines", line: { color: "#8a8a8a", width: 1 } }),
     ...(map.covered ?? []).map(shaded),
     ...(map.cases ? [counted(map.cases)] : []),
