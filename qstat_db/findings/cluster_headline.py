@@ -4,7 +4,7 @@ from qstat_db.findings.finding import Finding
 from qstat_db.findings.places import Place
 from qstat_db.findings.story import WITHHELD, AnyStory, period_days, period_in_words
 from qstat_db.messages.everyday import has_letters, joined, length_in_words, source_named, years_in_words
-from qstat_db.messages.prose import count
+from qstat_db.messages.prose import count, duration
 
 _AREAS = """
 select member_id, nullif(name, member_id) as name, is_district
@@ -36,7 +36,9 @@ def nothing_found(story: AnyStory, kind: str = "") -> str:
     """`kind` says which clusters were looked for, if not all of raised rates."""
     findings = story.findings
     cases = "the cases" if findings.verdict.cases is None else findings.audience.count(findings.verdict.cases, "case")
-    return f"No cluster{kind} was found in {cases}{story.of_what}{story.period}{story.allowing}."
+    recent = findings.parameters.recent_days
+    when = f" of the last {duration(recent)}" if recent else story.period
+    return f"No cluster{kind} was found in {cases}{story.of_what}{when}{story.allowing}."
 
 
 def _where(story: AnyStory, cluster: Finding, place: Place) -> str:

@@ -130,3 +130,9 @@ def test_a_cluster_of_people_who_never_move_is_given_no_date(db, name):
     Study(people, [(f"p{n}", 0, 3653, *TOWNS[n]) for n in range(72)]).load(db, name)
     run = db.run("scan", name, method="average", max_share=0.3, seed=1, permutations=99)
     assert ", over the whole of 2000 to 2009: 12 cases" in run.headline()
+
+
+def test_a_scan_of_recent_cases_does_not_claim_the_whole_period(db, name):
+    still(TOWNS, set(range(0, 72, 4)), diagnosis_date=[8] * 72).load(db, name)
+    run = db.run("scan", name, diagnosed_within=5, max_share=0.3, seed=1, permutations=99)
+    assert run.headline() == "No cluster was found in 18 cases of the last 5 days."
