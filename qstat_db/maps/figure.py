@@ -19,6 +19,11 @@ Trace = dict[str, Any]
 _RATIO_COLOURS = ("#92c5de", "#f7f7f7", "#f4a582", "#ca0020")
 _GREY = "#8a8a8a"
 _FOCUS = 3
+# Some releases of Plotly have a button that uploads the figure, and so the homes in it.
+_SHARED = {
+    "template": "plotly_white",
+    "modebar": {"remove": ["sendChartToCloud", "sendDataToCloud", "editInChartStudio"]},
+}
 # By role, as qstat_data.mapped_stays numbers them.
 _MARKERS = {
     "controls": {"color": COLOURS[0], "size": 5, "opacity": 0.6},
@@ -37,7 +42,7 @@ def figure_of(reader: AnyReader, content: ReportContent, what: str | None, optio
     chart = next((figure for section in content.sections for figure in section.figures), None)
     if chart is None or what == "map":
         raise QstatError(f"This run has no {what or 'map or curve'}. `run.frame()` has its results.")
-    return Figure(chart).update_layout(template="plotly_white")
+    return Figure(chart).update_layout(_SHARED)
 
 
 def _map(drawn: dict[str, Any]) -> Figure:
@@ -48,7 +53,7 @@ def _map(drawn: dict[str, Any]) -> Figure:
         traces.append(_line(cluster, name, "#000", width=2.5, dash="solid" if cluster["tested"] else "dash"))
     west, south, east, north = drawn["box"]
     layout = {
-        "template": "plotly_white",
+        **_SHARED,
         "title": "" if day is None else f"Homes, {moment_text(drawn['time']['axis'], day)}",
         "xaxis": {"range": [west, east]},
         "yaxis": {"range": [south, north], "scaleanchor": "x", "scaleratio": drawn["stretch"]},

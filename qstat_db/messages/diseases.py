@@ -65,6 +65,11 @@ def of_what(picks: Iterable[str], disease: str | None = None) -> str:
     return words + (f" with {' and '.join(others)}" if others else "")
 
 
+def names_a_cancer(picks: Iterable[str]) -> bool:
+    """Whether some entry of --where picks by one of ICD's codes for cancer, C00 to C97."""
+    return any(_SITE_CODE.match(entry.partition("=")[2].strip('" ')) for entry in picks)
+
+
 def _diseases(codes: list[str], known: dict[str, str]) -> str:
     names = [known.get(_SUBSITE.sub("", code.upper())) for code in codes]
     return joined([f"{name} ({code.upper()})" if name else code for name, code in zip(names, codes, strict=True)], 4)

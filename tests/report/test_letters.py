@@ -204,3 +204,26 @@ def test_a_report_says_when_the_data_have_changed_since(db, name, tmp_path):
     assert "have changed" not in words(db.report(run, output=tmp_path / "r.html"))
     still([(n, 0) for n in range(30)], range(11)).load(db, name)
     assert "It used revision 1 of the study, and the latest is 2." in words(db.report(run, output=tmp_path / "r.html"))
+
+
+@pytest.mark.slow
+def test_a_plot_has_no_button_that_uploads_it(county, browser, tmp_path):
+    county(area="0").plot().write_html(tmp_path / "plot.html")
+    browser.get((tmp_path / "plot.html").as_uri())
+    titles = "return [...document.querySelectorAll('.modebar-btn')].map(button => button.dataset.title)"
+    wait_for(lambda: browser.execute_script(titles))
+    assert not re.search(r"(?i)cloud|share|studio", " ".join(browser.execute_script(titles)))
+
+
+@pytest.mark.parametrize(("code", "is_outbreak"), [("A48", True), ("C34", False)])
+def test_a_brief_cluster_of_a_cancer_is_no_outbreak(db, name, tmp_path, code, is_outbreak):
+    cases = [[n % 9, on(n % 60), code] for n in range(270)] + [[4, on(30), code]] * 15
+    db.load(
+        name,
+        cases=write_csv(tmp_path / "cases.csv", [["location", "date", "icd10"], *cases]),
+        locations=write_csv(tmp_path / "places.csv", [["id", "x", "y"], *([n, 1000 * n, 0] for n in range(9))]),
+        group="icd10",
+    )
+    run = db.run("count-scan", name, where=f"icd10={code}", max_duration="7d", seed=1, permutations=99)
+    assert run.outcome == "found"
+    assert ("Interview the newest cases" in words(db.report(run, output=tmp_path / "r.html"))) == is_outbreak

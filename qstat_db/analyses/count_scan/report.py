@@ -2,9 +2,10 @@
 
 from qstat_db.analyses.count_scan.findings import allowed_for
 from qstat_db.analyses.count_scan.parameters import CountScanParameters
-from qstat_db.findings import area_rates, clusters, curves, words
+from qstat_db.findings import area_rates, clusters, curves, sample, words
 from qstat_db.findings.parts import ReportContent
 from qstat_db.findings.reader import RunReader
+from qstat_db.messages.diseases import names_a_cancer
 from qstat_db.messages.everyday import joined, length_in_words
 from qstat_db.messages.prose import duration
 
@@ -69,6 +70,8 @@ def _windows(reader: RunReader[CountScanParameters]) -> str:
 def _is_outbreak(reader: RunReader[CountScanParameters]) -> bool:
     """The public may get a cluster's dates only as whole years, and then the longest window tells."""
     if not (found := reader.findings.of("cluster", significant=True)) or reader.findings.of("lowered"):
+        return False
+    if names_a_cancer(sample.picks(reader.findings)):  # however brief its cluster
         return False
     first = found[0]
     if first.first_day is None or first.end_day is None or first.axis == "period":
