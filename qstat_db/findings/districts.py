@@ -34,15 +34,19 @@ def districts_of(reader: AnyReader, options: BoundaryOptions) -> list[District]:
         reason = str(error).splitlines()[0]
         raise QstatError(f"{given.label} cannot be drawn ({reason}). Check its shapes and coordinate system.") from None
     if not any(row.touches_study for row in rows):
-        remedy = "Check its coordinate system"
-        if not reader.revision.srid:
-            remedy = "Give it in the study's coordinates, or load the study with --srid"
-        raise QstatError(f"{given.label} has no line or polygon near the study. {remedy}.")
+        raise QstatError(f"{given.label} has no line or polygon near the study. {remedy_if_far(reader)}.")
     return [
         District(row.name, row.shape, dict(zip(row.clusters, row.shares, strict=True)))
         for row in rows
         if row.may_be_public or not reader.public
     ]
+
+
+def remedy_if_far(reader: AnyReader) -> str:
+    """For shapes of the user's that lie nowhere near the study."""
+    if reader.revision.srid:
+        return "Check its coordinate system"
+    return "Give it in the study's coordinates, or load the study with --srid"
 
 
 def covered_by(cluster_no: int, districts: list[District]) -> list[str]:

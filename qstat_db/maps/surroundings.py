@@ -9,6 +9,7 @@ import psycopg
 from qstat_db.database.server import one
 from qstat_db.errors import QstatError
 from qstat_db.findings.boundaries import Boundaries, read_layers
+from qstat_db.findings.districts import remedy_if_far
 from qstat_db.findings.options import BoundaryOptions
 from qstat_db.findings.parts import Rings, label
 from qstat_db.findings.reader import AnyReader
@@ -84,9 +85,7 @@ def users_layers(reader: AnyReader, frame: Frame, given: Iterable[object]) -> li
     drawn = []
     for own, layers in files:
         if not (near := [found for layer in layers if (found := _layer(reader, frame, layer, most))]):
-            remedy = "Check its coordinate system"
-            if not reader.revision.srid:
-                remedy = "Give it in the study's coordinates, or load the study with --srid"
+            remedy = remedy_if_far(reader)
             raise QstatError(f"--layer {own if layers[1:] else layers[0].label} has nothing near the study. {remedy}.")
         drawn += near
     return drawn

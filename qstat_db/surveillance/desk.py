@@ -8,6 +8,7 @@ from psycopg.rows import dict_row
 
 from qstat_db.database.server import Connection, one
 from qstat_db.errors import QstatError
+from qstat_db.messages.everyday import has_letters
 from qstat_db.messages.prose import count, expected_text, recurrence
 
 Row = dict[str, Any]
@@ -48,7 +49,7 @@ def subject_of(alert: Mapping[str, Any]) -> str:
     """What a subgroup is of: "Salmonella" for disease=Salmonella. A bare number keeps its column."""
     name = alert.get("subgroup") or ""
     level = name.partition("=")[2]
-    return name if "=" in level or not any(map(str.isalpha, level)) else level
+    return name if "=" in level or not has_letters(level) else level
 
 
 def in_words(alert: Mapping[str, Any]) -> dict[str, str]:

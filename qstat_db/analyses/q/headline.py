@@ -2,7 +2,7 @@
 
 from qstat_db.analyses.q.parameters import QParameters
 from qstat_db.findings.story import Story
-from qstat_db.messages.everyday import joined, source_named, years_in_words
+from qstat_db.messages.everyday import capitalised, joined, source_named, years_in_words
 
 
 def tell(story: Story[QParameters]) -> str | None:
@@ -19,7 +19,7 @@ def tell(story: Story[QParameters]) -> str | None:
         return None
     number = "The cases" if findings.verdict.cases is None else findings.audience.count(findings.verdict.cases, "case")
     told = f"{number}{story.of_what} lived near other cases no more than chance explains{story.period}{story.allowing}."
-    return told[0].upper() + told[1:]
+    return capitalised(told)
 
 
 def _figures(story: Story[QParameters]) -> str:

@@ -6,6 +6,7 @@ from qstat_db.analyses.sir.parameters import STANDARD_NAMES, SirParameters
 from qstat_db.findings.finding import TOLD, Finding, Findings
 from qstat_db.findings.reader import RunReader
 from qstat_db.findings.sample import picks
+from qstat_db.messages.everyday import capitalised
 from qstat_db.messages.prose import count, counts_text, p_text, ratio_text
 
 REFERENCES = {
@@ -80,7 +81,7 @@ def details(findings: Findings[SirParameters]) -> list[str]:
 
 def _of_place(findings: Findings[SirParameters], found: Finding, *, is_one_of_many: bool) -> Iterator[str]:
     place = place_of(found)
-    yield f"{place[0].upper()}{place[1:]}: {_figures(found, is_one_of_many=is_one_of_many)}."
+    yield f"{capitalised(place)}: {_figures(found, is_one_of_many=is_one_of_many)}."
     if found.statistic and not found.significant:
         yield (
             f"  The test would find a true ratio of {found.statistic:.3g} four times in five, and a smaller one less "
@@ -95,7 +96,7 @@ def _of_place(findings: Findings[SirParameters], found: Finding, *, is_one_of_ma
     for period in findings.of("ratio", name=found.name, detail=found.detail)[:TOLD]:
         if period.first_day is not None and (period.p_single or period.hidden) and not findings.audience.is_public:
             when = findings.when(period)
-            yield f"  {when[0].upper()}{when[1:]}: {_figures(period, is_one_of_many=True)}."
+            yield f"  {capitalised(when)}: {_figures(period, is_one_of_many=True)}."
     for trend in findings.of("trend", detail="periods", k=(found.k or 0) + 1):
         yield f"  Over the periods, {_trend(trend)}."
 

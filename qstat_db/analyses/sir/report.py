@@ -25,6 +25,7 @@ from qstat_db.findings.parts import (
     label,
 )
 from qstat_db.findings.reader import RunReader
+from qstat_db.messages.everyday import capitalised
 from qstat_db.messages.prose import duration
 
 _MOST_ROWS = 300
@@ -85,7 +86,7 @@ def content(reader: RunReader[SirParameters]) -> ReportContent:
         formula="SIR = O / E, with E = Σₛ nₛ rₛ. O is the place's cases, nₛ its person-years in stratum and year s, "
         "and rₛ the reference rate.",
         allowed_for=[str(found.detail) for found in findings.of("stratum")],
-        counts=list(published_counts(reader, ratios)) if reader.public else [],
+        counts=list(published_counts(reader, ratios)) if reader.audience.sees_several_runs else [],
     )
 
 
@@ -105,8 +106,7 @@ def _method(reader: RunReader[SirParameters]) -> str:
 
 
 def _name(found: Finding) -> str:
-    name = found.name or found.detail or ""
-    return name[:1].upper() + name[1:]
+    return capitalised(found.name or found.detail or "")
 
 
 def _period(reader: RunReader[SirParameters], found: Finding) -> str:
